@@ -1,0 +1,17 @@
+//! The vocabulary that Krylith's algorithms and backends share. It holds no algorithm.
+//!
+//! This crate is internal: depend on `krylith`, whose API is the stable one.
+
+mod backend;
+mod csr;
+mod operator;
+mod random;
+mod real;
+mod status;
+
+pub use backend::{Backend, DeviceError, Factor, LOOKAHEAD_LIMIT, Step};
+pub use csr::{Csr, CsrView, Structure};
+pub use operator::{HostOperator, LinearOperator, Preconditioner, Transpose, WithTranspose};
+pub use random::Random;
+pub use real::{Real, power_of_two_near};
+pub use status::{Progress, Status, Stop};

@@ -1,0 +1,79 @@
+//! Linear maps, known only by their action on vectors.
+
+use crate::{Backend, Real};
+
+/// A linear map A. No solver needs its entries.
+pub trait LinearOperator<B: Backend> {
+    /// (rows, columns).
+    fn shape(&self) -> (usize, usize);
+
+    /// y = Ax.
+    fn apply(&self, backend: &B, x: &B::Vector, y: &mut B::Vector);
+
+    /// y = Ax and xy = x·y, for square A. Stored matrices do both in one pass.
+    fn apply_dot(&self, backend: &B, x: &B::Vector, y: &mut B::Vector, xy: &mut B::Scalar) {
+        self.apply(backend, x, y);
+        backend.dot(x, y, xy);
+    }
+}
+
+/// A linear map whose transpose can be applied too.
+pub trait Transpose<B: Backend>: LinearOperator<B> {
+    /// y = Aᵀx.
+    fn apply_transpose(&self, backend: &B, x: &B::Vector, y: &mut B::Vector);
+}
+
+/// An approximation M to an operator, of which only the inverse is applied.
+pub trait Preconditioner<B: Backend> {
+    /// z = M⁻¹r.
+    fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector);
+
+    /// The entries of M⁻¹ where it is diagonal, so that a solver can fuse it into its own passes.
+    fn inverse_diagonal(&self) -> Option<&B::Vector> {
+        None
+    }
+}
+
+/// An operator and its transpose, stored apart.
+///
+/// Both products then gather, so neither needs atomics and both have a fixed summation order.
+pub struct WithTranspose<A> {
+    /// A.
+    pub forward: A,
+    /// Aᵀ.
+    pub backward: A,
+}
+
+impl<B: Backend, A: LinearOperator<B>> LinearOperator<B> for WithTranspose<A> {
+    fn shape(&self) -> (usize, usize) {
+        self.forward.shape()
+    }
+
+    fn apply(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
+        self.forward.apply(backend, x, y);
+    }
+}
+
+impl<B: Backend, A: LinearOperator<B>> Transpose<B> for WithTranspose<A> {
+    fn apply_transpose(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
+        self.backward.apply(backend, x, y);
+    }
+}
+
+/// A square operator given as a closure over host slices.
+pub struct HostOperator<F> {
+    /// The number of rows and of columns.
+    pub size: usize,
+    /// Overwrites its second argument with A times its first.
+    pub apply: F,
+}
+
+impl<T: Real, B: Backend<Real = T>, F: Fn(&[T], &mut [T])> LinearOperator<B> for HostOperator<F> {
+    fn shape(&self) -> (usize, usize) {
+        (self.size, self.size)
+    }
+
+    fn apply(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
+        backend.on_host(x, y, &self.apply);
+    }
+}

@@ -1,0 +1,96 @@
+//! When a method stops, why it stopped, and what it tells an observer on the way.
+
+use std::fmt;
+use std::time::Instant;
+
+/// Why a method stopped. Later variants are worse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The tolerance is met, by a check made afresh in `f64`.
+    Converged,
+    /// The iterations ran out.
+    MaxIterations,
+    /// The time ran out.
+    TimeLimit,
+    /// More iterations would not help: rounding hides any further progress.
+    Stagnated,
+    /// The residual grew without bound.
+    Diverged,
+    /// The method met a zero that it must divide by.
+    Breakdown,
+    /// The method needs a definite matrix, and this one is not.
+    Indefinite,
+    /// The matrix is singular and no solution exists.
+    Inconsistent,
+    /// A NaN or an infinity appeared.
+    NonFinite,
+    /// The observer asked to stop.
+    Interrupted,
+}
+
+impl Status {
+    /// The name that the JSON output uses.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::MaxIterations => "max-iterations",
+            Self::TimeLimit => "time-limit",
+            Self::Stagnated => "stagnated",
+            Self::Diverged => "diverged",
+            Self::Breakdown => "breakdown",
+            Self::Indefinite => "indefinite",
+            Self::Inconsistent => "inconsistent",
+            Self::NonFinite => "non-finite",
+            Self::Interrupted => "interrupted",
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The budget of a run.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop {
+    /// The most iterations.
+    pub max_iterations: usize,
+    /// When the time runs out.
+    pub deadline: Option<Instant>,
+}
+
+impl Stop {
+    /// The status to stop with, if the budget is spent after this many iterations.
+    pub fn reached(&self, iterations: usize) -> Option<Status> {
+        if iterations >= self.max_iterations {
+            Some(Status::MaxIterations)
+        } else if self.deadline.is_some_and(|end| Instant::now() >= end) {
+            Some(Status::TimeLimit)
+        } else {
+            None
+        }
+    }
+}
+
+/// What an observer learns after each iteration.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Iterations so far.
+    pub iteration: usize,
+    /// The method's running estimate of the relative residual.
+    pub residual: f64,
+}
+
+impl Progress {
+    #[doc(hidden)]
+    pub fn new(iteration: usize, residual: f64) -> Self {
+        Self {
+            iteration,
+            residual,
+        }
+    }
+}
