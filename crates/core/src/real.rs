@@ -6,6 +6,7 @@ use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 /// `f32` or `f64`.
 pub trait Real:
     Copy
+    + bytemuck::Pod
     + Debug
     + Default
     + PartialOrd

@@ -1,0 +1,298 @@
+//! The backend's operations, each one pass over memory.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+use krylith_core::{Backend, CsrView, DeviceError, Factor, LinearOperator, Real, Step, Structure};
+
+use crate::fork::{Even, Sums, fork};
+use crate::lanes::{dot, weighted_square};
+use crate::matrix::Write;
+use crate::{Isa, Matrix, memory};
+
+/// The CPU, computing in `T` on the current rayon pool.
+#[derive(Clone, Copy, Debug)]
+pub struct Cpu<T = f64> {
+    isa: Isa,
+    real: PhantomData<T>,
+}
+
+impl<T: Real> Default for Cpu<T> {
+    fn default() -> Self {
+        Self::with_isa(Isa::best())
+    }
+}
+
+const NO_SUMS: Sums = [0.0; 2];
+
+impl<T: Real> Cpu<T> {
+    /// Uses the given instructions rather than the widest.
+    pub fn with_isa(isa: Isa) -> Self {
+        Self {
+            isa,
+            real: PhantomData,
+        }
+    }
+
+    /// Runs a vectorised kernel over tiles of vectors of length `len`.
+    #[inline(always)]
+    fn sweep<U: Send, const N: usize>(
+        &self,
+        len: usize,
+        outputs: [&mut [U]; N],
+        kernel: impl Fn(Range<usize>, [&mut [U]; N]) -> Sums + Sync,
+    ) -> Sums {
+        let (tile, cost) = (4096, 1);
+        fork(&Even { len, tile, cost }, outputs, |_, range, outputs| {
+            self.isa.run(
+                #[inline(always)]
+                |_| kernel(range, outputs),
+            )
+        })
+    }
+
+    /// y[i] = entry(x[i], y[i]).
+    #[inline(always)]
+    fn map<X: Real, Y: Real>(&self, x: &[X], y: &mut [Y], entry: impl Fn(X, Y) -> Y + Sync + Copy) {
+        self.sweep(
+            x.len(),
+            [y],
+            #[inline(always)]
+            |range, [y]| {
+                let entry = entry;
+                for (y, &x) in y.iter_mut().zip(&x[range]) {
+                    *y = entry(x, *y);
+                }
+                NO_SUMS
+            },
+        );
+    }
+
+    /// y[i] = entry(d[i], x[i], y[i]).
+    #[inline(always)]
+    fn map2(&self, d: &[T], x: &[T], y: &mut [T], entry: impl Fn(T, T, T) -> T + Sync + Copy) {
+        assert_eq!(d.len(), x.len());
+        self.sweep(
+            x.len(),
+            [y],
+            #[inline(always)]
+            |range, [y]| {
+                let entry = entry;
+                for ((y, &d), &x) in y.iter_mut().zip(&d[range.clone()]).zip(&x[range]) {
+                    *y = entry(d, x, *y);
+                }
+                NO_SUMS
+            },
+        );
+    }
+}
+
+fn evaluate<T: Real>(factor: Factor<'_, f64>) -> T {
+    T::of(factor.constant * factor.ratio.map_or(1.0, |(above, below)| above / below))
+}
+
+impl<T: Real> Backend for Cpu<T> {
+    type Real = T;
+    type Vector = Vec<T>;
+    type Scalar = f64;
+    type Matrix = Matrix;
+    type Single = Cpu<f32>;
+
+    fn zeros(&self, len: usize) -> Vec<T> {
+        memory::zeroed(len)
+    }
+
+    fn scalar(&self, value: f64) -> f64 {
+        value
+    }
+
+    fn matrix(&self, a: CsrView<'_>, structure: Structure) -> Matrix {
+        Matrix::new::<T>(a, structure)
+    }
+
+    fn upload(&self, x: &[f64], y: &mut Vec<T>) {
+        self.map(x, y, |x, _| T::of(x));
+    }
+
+    fn download(&self, x: &Vec<T>, y: &mut [f64]) -> Result<(), DeviceError> {
+        self.map(x, y, |x, _| x.wide());
+        Ok(())
+    }
+
+    fn read(&self, scalars: &[f64], values: &mut [f64]) -> Result<(), DeviceError> {
+        values.copy_from_slice(scalars);
+        Ok(())
+    }
+
+    fn on_host(&self, x: &Vec<T>, y: &mut Vec<T>, compute: impl FnOnce(&[T], &mut [T])) {
+        compute(x, y);
+    }
+
+    fn single(&self) -> Cpu<f32> {
+        Cpu::with_isa(self.isa)
+    }
+
+    fn narrow(&self, x: &Vec<T>, y: &mut Vec<f32>) {
+        self.map(x, y, |x, _| x.wide() as f32);
+    }
+
+    fn widen(&self, x: &Vec<f32>, y: &mut Vec<T>) {
+        self.map(x, y, |x, _| T::of(x.into()));
+    }
+
+    fn scale(&self, a: f64, y: &mut Vec<T>) {
+        self.sweep(
+            y.len(),
+            [y],
+            #[inline(always)]
+            |_, [y]| {
+                let factor = T::of(a);
+                if a == 0.0 {
+                    y.fill(T::ZERO);
+                } else {
+                    y.iter_mut().for_each(|y| *y = factor * *y);
+                }
+                NO_SUMS
+            },
+        );
+    }
+
+    fn axpby(&self, a: Factor<'_, f64>, x: &Vec<T>, b: Factor<'_, f64>, y: &mut Vec<T>) {
+        let overwrite = b.constant == 0.0;
+        let (a, b): (T, T) = (evaluate(a), evaluate(b));
+        if overwrite {
+            self.map(x, y, move |x, _| a * x);
+        } else {
+            self.map(x, y, move |x, y| a * x + b * y);
+        }
+    }
+
+    fn multiply(&self, a: f64, d: &Vec<T>, x: &Vec<T>, b: Factor<'_, f64>, y: &mut Vec<T>) {
+        let overwrite = b.constant == 0.0;
+        let (a, b): (T, T) = (T::of(a), evaluate(b));
+        if overwrite {
+            self.map2(d, x, y, move |d, x, _| a * (d * x));
+        } else {
+            self.map2(d, x, y, move |d, x, y| a * (d * x) + b * y);
+        }
+    }
+
+    fn dot(&self, x: &Vec<T>, y: &Vec<T>, result: &mut f64) {
+        assert_eq!(x.len(), y.len());
+        [*result, _] = self.sweep::<T, 0>(
+            x.len(),
+            [],
+            #[inline(always)]
+            |range, []| [dot(&x[range.clone()], &y[range]), 0.0],
+        );
+    }
+
+    fn step(&self, step: Step<'_, Self>) {
+        /// Short runs keep all the streams moving while the sums read r from the first cache.
+        const RUN: usize = 128;
+        let Step { p, q, x, r, .. } = step;
+        let alpha: T = evaluate(step.alpha);
+        let d = step.weighted.as_ref().map(|&(d, _)| d);
+        assert!(q.len() == p.len() && d.is_none_or(|d| d.len() == p.len()));
+        let [rr, rdr] = self.sweep(
+            p.len(),
+            [x, r],
+            #[inline(always)]
+            |range, [x, r]| {
+                let (alpha, mut sums) = (alpha, NO_SUMS);
+                let runs = x.chunks_mut(RUN).zip(r.chunks_mut(RUN));
+                for ((x, r), start) in runs.zip(range.step_by(RUN)) {
+                    for (x, &p) in x.iter_mut().zip(&p[start..]) {
+                        *x += alpha * p;
+                    }
+                    for (r, &q) in r.iter_mut().zip(&q[start..]) {
+                        *r -= alpha * q;
+                    }
+                    sums[0] += dot(r, r);
+                    if let Some(d) = d {
+                        sums[1] += weighted_square(&d[start..][..r.len()], r);
+                    }
+                }
+                sums
+            },
+        );
+        *step.rr = rr;
+        if let Some((_, result)) = step.weighted {
+            *result = rdr;
+        }
+    }
+
+    fn add_product(&self, a: &Matrix, x: &Vec<T>, y: &mut Vec<T>) {
+        a.product(self.isa, x, y, Write::Add, |_, _| 0.0);
+    }
+
+    fn residual(&self, a: &Matrix, b: &Vec<T>, x: &Vec<T>, r: &mut Vec<T>) {
+        assert_eq!(b.len(), r.len());
+        a.product(
+            self.isa,
+            x,
+            r,
+            Write::Replace,
+            #[inline(always)]
+            |rows, ax| {
+                for (ax, &b) in ax.iter_mut().zip(&b[rows]) {
+                    *ax = b - *ax;
+                }
+                0.0
+            },
+        );
+    }
+
+    fn relax(
+        &self,
+        a: &Matrix,
+        (omega, d): (f64, &Vec<T>),
+        b: &Vec<T>,
+        x: &Vec<T>,
+        y: &mut Vec<T>,
+    ) {
+        assert!([d.len(), b.len(), x.len()] == [y.len(); 3]);
+        a.product(
+            self.isa,
+            x,
+            y,
+            Write::Replace,
+            #[inline(always)]
+            |rows, ax| {
+                let omega = T::of(omega);
+                let (d, b, x) = (&d[rows.clone()], &b[rows.clone()], &x[rows]);
+                for (((ax, &d), &b), &x) in ax.iter_mut().zip(d).zip(b).zip(x) {
+                    *ax = x + omega * (d * (b - *ax));
+                }
+                0.0
+            },
+        );
+    }
+
+    fn guard(&self, &value: &f64, floor: f64, trail: &mut Vec<f64>) -> bool {
+        trail.push(value);
+        floor < value && value < f64::INFINITY
+    }
+}
+
+impl<T: Real> LinearOperator<Cpu<T>> for Matrix {
+    fn shape(&self) -> (usize, usize) {
+        self.shape
+    }
+
+    fn apply(&self, cpu: &Cpu<T>, x: &Vec<T>, y: &mut Vec<T>) {
+        self.product(cpu.isa, x, y, Write::Replace, |_, _| 0.0);
+    }
+
+    fn apply_dot(&self, cpu: &Cpu<T>, x: &Vec<T>, y: &mut Vec<T>, xy: &mut f64) {
+        assert_eq!(x.len(), y.len());
+        *xy = self.product(
+            cpu.isa,
+            x,
+            y,
+            Write::Replace,
+            #[inline(always)]
+            |rows, ax| dot(&x[rows], ax),
+        );
+    }
+}

@@ -1,0 +1,81 @@
+//! Fork-join over fixed tiles. The tree of sums depends on the tiles alone, not on the threads.
+
+use std::ops::Range;
+
+/// Below this many entries, handing half to another thread costs more than it saves.
+const FORK_WORK: usize = 1 << 15;
+
+/// Up to two sums that a kernel yields.
+pub type Sums = [f64; 2];
+
+/// A division of a kernel's output into consecutive tiles.
+pub trait Tiling: Sync {
+    fn count(&self) -> usize;
+    /// The first output of a tile. One past the last tile gives the output's length.
+    fn start(&self, tile: usize) -> usize;
+    /// The entries read by all earlier tiles.
+    fn work_before(&self, tile: usize) -> usize;
+}
+
+/// Tiles of equal size and cost.
+pub struct Even {
+    pub len: usize,
+    pub tile: usize,
+    pub cost: usize,
+}
+
+impl Tiling for Even {
+    fn count(&self) -> usize {
+        self.len.div_ceil(self.tile)
+    }
+
+    fn start(&self, tile: usize) -> usize {
+        self.len.min(tile * self.tile)
+    }
+
+    fn work_before(&self, tile: usize) -> usize {
+        self.start(tile) * self.cost
+    }
+}
+
+/// Runs `kernel(tile, its range, its part of each output)` on every tile, and adds up the results.
+pub fn fork<T: Send, const N: usize>(
+    tiling: &impl Tiling,
+    outputs: [&mut [T]; N],
+    kernel: impl Fn(usize, Range<usize>, [&mut [T]; N]) -> Sums + Sync,
+) -> Sums {
+    let count = tiling.count();
+    let len = tiling.start(count);
+    assert!(outputs.iter().all(|output| output.len() == len));
+    if count == 0 {
+        return [0.0; 2];
+    }
+    halve(tiling, 0..count, outputs, &kernel)
+}
+
+type Kernel<'a, T, const N: usize> = dyn Fn(usize, Range<usize>, [&mut [T]; N]) -> Sums + Sync + 'a;
+
+fn halve<T: Send, const N: usize>(
+    tiling: &impl Tiling,
+    tiles: Range<usize>,
+    outputs: [&mut [T]; N],
+    kernel: &Kernel<'_, T, N>,
+) -> Sums {
+    let Range { start, end } = tiles;
+    if end - start == 1 {
+        return kernel(start, tiling.start(start)..tiling.start(end), outputs);
+    }
+    let middle = start.midpoint(end);
+    let cut = tiling.start(middle) - tiling.start(start);
+    let mut halves = outputs.map(|output| output.split_at_mut(cut));
+    let first = halves.each_mut().map(|half| std::mem::take(&mut half.0));
+    let second = halves.map(|half| half.1);
+    let first = || halve(tiling, start..middle, first, kernel);
+    let second = || halve(tiling, middle..end, second, kernel);
+    let (a, b) = if tiling.work_before(end) - tiling.work_before(start) >= FORK_WORK {
+        rayon::join(first, second)
+    } else {
+        (first(), second())
+    };
+    [a[0] + b[0], a[1] + b[1]]
+}

@@ -1,0 +1,94 @@
+//! Sixteen numbers at a time: the unit of every kernel, whatever the registers' width.
+
+use krylith_core::Real;
+
+pub const LANES: usize = 16;
+
+pub type Lanes<T> = [T; LANES];
+
+/// sum += a∘x, where `a` may be stored in a narrower type.
+#[inline(always)]
+pub fn multiply_add<T: Real, V: Real>(sum: &mut Lanes<T>, a: &Lanes<V>, x: &Lanes<T>) {
+    for lane in 0..LANES {
+        sum[lane] += T::of(a[lane].wide()) * x[lane];
+    }
+}
+
+/// The sum over the lanes.
+///
+/// Out of line, or the optimiser shapes the caller's loop around this sum and narrows its vectors.
+#[inline(never)]
+pub fn total<T: Real>(lanes: Lanes<T>) -> f64 {
+    let half: [f64; LANES / 2] = std::array::from_fn(|i| lanes[i].wide() + lanes[i + 8].wide());
+    ((half[0] + half[4]) + (half[2] + half[6])) + ((half[1] + half[5]) + (half[3] + half[7]))
+}
+
+/// x·y.
+#[inline(always)]
+pub fn dot<T: Real>(x: &[T], y: &[T]) -> f64 {
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks(), y.as_chunks());
+    let mut sum = [T::ZERO; LANES];
+    for (x, y) in x.iter().zip(y) {
+        multiply_add(&mut sum, x, y);
+    }
+    let rest = x_rest.iter().zip(y_rest);
+    rest.fold(total(sum), |sum, (&x, &y)| sum + (x * y).wide())
+}
+
+/// x·(d∘x).
+#[inline(always)]
+pub fn weighted_square<T: Real>(d: &[T], x: &[T]) -> f64 {
+    let ((d, d_rest), (x, x_rest)) = (d.as_chunks::<LANES>(), x.as_chunks::<LANES>());
+    let mut sum = [T::ZERO; LANES];
+    for (d, x) in d.iter().zip(x) {
+        for lane in 0..LANES {
+            sum[lane] += d[lane] * x[lane] * x[lane];
+        }
+    }
+    let rest = d_rest.iter().zip(x_rest);
+    rest.fold(total(sum), |sum, (&d, &x)| sum + (d * x * x).wide())
+}
+
+/// How scattered numbers are brought into lanes.
+#[derive(Clone, Copy)]
+pub enum Gather {
+    Loads,
+    #[cfg(target_arch = "x86_64")]
+    Avx512(pulp::x86::V4),
+}
+
+impl Gather {
+    /// `x[index]` for each index.
+    ///
+    /// # Safety
+    /// Every index is below `x.len()` and below 2³¹.
+    #[inline(always)]
+    pub unsafe fn load<T: Real>(self, x: &[T], indices: Lanes<u32>) -> Lanes<T> {
+        match self {
+            Self::Loads => {
+                let mut lanes = [T::ZERO; LANES];
+                for lane in 0..LANES {
+                    // SAFETY: the caller keeps the indices within `x`.
+                    lanes[lane] = unsafe { *x.get_unchecked(indices[lane] as usize) };
+                }
+                lanes
+            }
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: the token proves AVX-512, and the caller keeps the indices within `x`.
+            Self::Avx512(_proof) => unsafe {
+                use std::arch::x86_64::{__m256i, _mm512_i32gather_pd, _mm512_i32gather_ps};
+
+                use bytemuck::{bytes_of, cast, pod_read_unaligned};
+                if T::IS_SINGLE {
+                    let lanes = _mm512_i32gather_ps::<4>(cast(indices), x.as_ptr().cast());
+                    pod_read_unaligned(bytes_of(&lanes))
+                } else {
+                    let [low, high]: [__m256i; 2] = cast(indices);
+                    let low = _mm512_i32gather_pd::<8>(low, x.as_ptr().cast());
+                    let high = _mm512_i32gather_pd::<8>(high, x.as_ptr().cast());
+                    pod_read_unaligned(bytes_of(&[low, high]))
+                }
+            },
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! The layout for stencils and bands: whole diagonals, with no indices and no gathers.
+//!
+//! A symmetric matrix keeps its upper diagonals alone. Each is read a second time, shifted and
+//! from the cache, as its mirror image.
+
+use krylith_core::{CsrView, Random, Real};
+use rayon::prelude::*;
+
+use super::Write;
+use crate::Isa;
+use crate::fork::Even;
+use crate::lanes::{LANES, multiply_add};
+use crate::memory::zeroed;
+
+/// More streams than this defeat the hardware's prefetcher.
+const MOST_DIAGONALS: usize = 32;
+const SAMPLED_ROWS: usize = 512;
+const TILE: usize = 512;
+
+pub struct Diagonals<V> {
+    size: usize,
+    /// Ascending by offset.
+    terms: Vec<Term>,
+    values: Vec<V>,
+    symmetric: bool,
+}
+
+/// Adds `values[i + start] * x[i + offset]` to each row i that has such a column.
+#[derive(Clone, Copy)]
+struct Term {
+    offset: isize,
+    start: isize,
+}
+
+impl<V: Real> Diagonals<V> {
+    /// `None` unless the entries lie on a few diagonals and mostly fill them.
+    pub fn new(a: CsrView<'_>, symmetric: bool) -> Option<Self> {
+        let size = a.rows();
+        if size == 0 || size != a.cols {
+            return None;
+        }
+        let offsets = sampled_offsets(a, symmetric)?;
+        if 3 * a.nonzeros() < 2 * offsets.len() * size {
+            return None;
+        }
+        let first_kept = offsets.partition_point(|&offset| symmetric && offset < 0);
+        let kept = &offsets[first_kept..];
+        // The odd padding spreads the diagonals over the cache's sets.
+        let stride = size.next_multiple_of(1024) + 5 * LANES;
+        let term = |&offset: &isize| {
+            let shift = if symmetric { offset.min(0) } else { 0 };
+            let slot = kept.partition_point(|&other| other < offset - 2 * shift);
+            let start = (slot * stride) as isize + shift;
+            Term { offset, start }
+        };
+        let mut values = zeroed(kept.len() * stride);
+        fill(a, symmetric, kept, values.chunks_mut(stride))?;
+        Some(Self {
+            size,
+            terms: offsets.iter().map(term).collect(),
+            values,
+            symmetric,
+        })
+    }
+
+    pub fn name(&self) -> &'static str {
+        if self.symmetric {
+            "upper diagonals"
+        } else {
+            "diagonals"
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.values[..])
+    }
+
+    pub fn tiling(&self) -> Even {
+        Even {
+            len: self.size,
+            tile: TILE,
+            cost: self.terms.len().div_ceil(2),
+        }
+    }
+
+    /// The product's rows from `first` on, as many as `y` holds.
+    pub fn multiply<T: Real>(&self, isa: Isa, first: usize, x: &[T], y: &mut [T], write: Write) {
+        assert_eq!(x.len(), self.size);
+        let (runs, rest) = y.as_chunks_mut::<LANES>();
+        let rest_start = first + runs.len() * LANES;
+        let last_whole = self.size as isize - LANES as isize;
+        isa.run(
+            #[inline(always)]
+            |_| {
+                let (terms, values, x) = (&self.terms[..], &self.values[..], x);
+                for (y, row) in runs.iter_mut().zip((first as isize..).step_by(LANES)) {
+                    let mut sum = [T::ZERO; LANES];
+                    for term in terms {
+                        let column = row + term.offset;
+                        if (0..=last_whole).contains(&column) {
+                            let a = values[(row + term.start) as usize..].first_chunk();
+                            let x = x[column as usize..].first_chunk();
+                            multiply_add(&mut sum, a.unwrap(), x.unwrap());
+                        } else if column > -(LANES as isize) && column < self.size as isize {
+                            multiply_add(&mut sum, &[T::of(1.0); LANES], &self.edge(term, row, x));
+                        }
+                    }
+                    for lane in 0..LANES {
+                        write.store(&mut y[lane], sum[lane]);
+                    }
+                }
+            },
+        );
+        for (y, row) in rest.iter_mut().zip(rest_start as isize..) {
+            let products = self.terms.iter().map(|term| self.product(term, row, x));
+            write.store(y, products.fold(T::ZERO, |sum, product| sum + product));
+        }
+    }
+
+    /// A run in which the diagonal enters or leaves the matrix.
+    #[cold]
+    #[inline(never)]
+    fn edge<T: Real>(&self, term: &Term, row: isize, x: &[T]) -> [T; LANES] {
+        std::array::from_fn(|lane| self.product(term, row + lane as isize, x))
+    }
+
+    fn product<T: Real>(&self, term: &Term, row: isize, x: &[T]) -> T {
+        x.get((row + term.offset) as usize).map_or(T::ZERO, |&x| {
+            T::of(self.values[(row + term.start) as usize].wide()) * x
+        })
+    }
+}
+
+/// The diagonals that a sample of rows touches, ascending, unless they are too many.
+fn sampled_offsets(a: CsrView<'_>, symmetric: bool) -> Option<Vec<isize>> {
+    let mut random = Random::new(0);
+    let size = a.rows();
+    let sample = (0..SAMPLED_ROWS.min(size)).map(|_| random.below(size));
+    let mut offsets = Vec::new();
+    for row in sample.chain([0, size - 1]) {
+        for (column, _) in a.entries(row) {
+            let offset = column as isize - row as isize;
+            for offset in [offset, if symmetric { -offset } else { offset }] {
+                if let Err(place) = offsets.binary_search(&offset) {
+                    offsets.insert(place, offset);
+                }
+            }
+            if offsets.len() > MOST_DIAGONALS {
+                return None;
+            }
+        }
+    }
+    Some(offsets)
+}
+
+/// Copies the entries to their diagonals. `None` if one lies on a diagonal that the sample missed.
+fn fill<'a, V: Real>(
+    a: CsrView<'_>,
+    symmetric: bool,
+    kept: &[isize],
+    diagonals: impl Iterator<Item = &'a mut [V]>,
+) -> Option<()> {
+    const ROWS: usize = 1 << 14;
+    let mut parts: Vec<Vec<&mut [V]>> = (0..a.rows()).step_by(ROWS).map(|_| vec![]).collect();
+    for diagonal in diagonals {
+        for (part, piece) in parts.iter_mut().zip(diagonal.chunks_mut(ROWS)) {
+            part.push(piece);
+        }
+    }
+    parts
+        .into_par_iter()
+        .enumerate()
+        .try_for_each(|(k, mut part)| {
+            for (place, row) in (k * ROWS..a.rows()).take(ROWS).enumerate() {
+                let mut slot = 0;
+                for (column, value) in a.entries(row) {
+                    let offset = column as isize - row as isize;
+                    if symmetric && offset < 0 {
+                        continue;
+                    }
+                    if kept.get(slot) != Some(&offset) {
+                        slot = kept.binary_search(&offset).ok()?;
+                    }
+                    part[slot][place] = V::of(value);
+                    slot += 1;
+                }
+            }
+            Some(())
+        })
+}

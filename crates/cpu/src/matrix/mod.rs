@@ -1,0 +1,141 @@
+//! Stored matrices. A product is bound by the bytes that it moves, so the layout follows the matrix.
+
+mod diagonals;
+mod slices;
+
+use std::ops::Range;
+
+use krylith_core::{CsrView, Real, Structure};
+use rayon::prelude::*;
+
+use self::diagonals::Diagonals;
+use self::slices::Slices;
+use crate::Isa;
+use crate::fork::fork;
+
+/// A matrix in the layout that suits it.
+pub struct Matrix {
+    pub(crate) shape: (usize, usize),
+    storage: Storage,
+}
+
+enum Storage {
+    Single(Layout<f32>),
+    Double(Layout<f64>),
+}
+
+enum Layout<V> {
+    Diagonals(Diagonals<V>),
+    Slices(Slices<V>),
+}
+
+/// What a product does with the old contents of its output.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Write {
+    Replace,
+    Add,
+}
+
+impl Write {
+    #[inline(always)]
+    fn store<T: Real>(self, y: &mut T, value: T) {
+        match self {
+            Self::Replace => *y = value,
+            Self::Add => *y += value,
+        }
+    }
+}
+
+impl Matrix {
+    /// Values are kept in `f32` for products in `f32`, and wherever that rounds none of them.
+    pub(crate) fn new<T: Real>(a: CsrView<'_>, structure: Structure) -> Self {
+        let exact = |values: &[f64]| values.iter().all(|&value| f64::from(value as f32) == value);
+        let storage = if T::IS_SINGLE || a.values.par_chunks(1 << 16).all(exact) {
+            Storage::Single(Layout::new(a, structure))
+        } else {
+            Storage::Double(Layout::new(a, structure))
+        };
+        Self {
+            shape: (a.rows(), a.cols),
+            storage,
+        }
+    }
+
+    /// The layout's name.
+    pub fn layout(&self) -> &'static str {
+        match &self.storage {
+            Storage::Single(layout) => layout.describe().0,
+            Storage::Double(layout) => layout.describe().0,
+        }
+    }
+
+    /// The bytes of the matrix that one product reads.
+    pub fn bytes(&self) -> u64 {
+        match &self.storage {
+            Storage::Single(layout) => layout.describe().1 as u64,
+            Storage::Double(layout) => layout.describe().1 as u64,
+        }
+    }
+
+    /// Writes Ax to `y` tile by tile, and sums what `finish` returns for each fresh tile.
+    #[inline(always)]
+    pub(crate) fn product<T: Real>(
+        &self,
+        isa: Isa,
+        x: &[T],
+        y: &mut [T],
+        write: Write,
+        finish: impl Fn(Range<usize>, &mut [T]) -> f64 + Sync,
+    ) -> f64 {
+        assert_eq!((y.len(), x.len()), self.shape);
+        let finish = |rows: Range<usize>, y: &mut [T]| {
+            isa.run(
+                #[inline(always)]
+                |_| finish(rows, y),
+            )
+        };
+        match &self.storage {
+            Storage::Single(layout) => layout.product(isa, x, y, write, &finish),
+            Storage::Double(layout) => layout.product(isa, x, y, write, &finish),
+        }
+    }
+}
+
+type Finish<'a, T> = dyn Fn(Range<usize>, &mut [T]) -> f64 + Sync + 'a;
+
+impl<V: Real> Layout<V> {
+    fn new(a: CsrView<'_>, structure: Structure) -> Self {
+        match Diagonals::new(a, structure.symmetric) {
+            Some(diagonals) => Self::Diagonals(diagonals),
+            None => Self::Slices(Slices::new(a, structure.block)),
+        }
+    }
+
+    fn describe(&self) -> (&'static str, usize) {
+        match self {
+            Self::Diagonals(a) => (a.name(), a.bytes()),
+            Self::Slices(a) => (a.name(), a.bytes()),
+        }
+    }
+
+    fn product<T: Real>(
+        &self,
+        isa: Isa,
+        x: &[T],
+        y: &mut [T],
+        write: Write,
+        finish: &Finish<'_, T>,
+    ) -> f64 {
+        let [sum, _] = match self {
+            Self::Diagonals(a) => fork(&a.tiling(), [y], |_, rows, [y]| {
+                a.multiply(isa, rows.start, x, y, write);
+                [finish(rows, y), 0.0]
+            }),
+            Self::Slices(a) => fork(a, [y], |tile, rows, [y]| {
+                a.multiply(isa, tile, x, y, write);
+                [finish(rows, y), 0.0]
+            }),
+        };
+        sum
+    }
+}

@@ -1,0 +1,67 @@
+//! Large allocations. Set-up is bound by page faults, so they ask for huge pages.
+
+use rayon::prelude::*;
+
+/// Parallel loops over rows hand out at least this many at a time.
+pub const GRAIN: usize = 4096;
+
+/// `len` zeros. Pages are first touched by whichever thread first writes them.
+pub fn zeroed<T: bytemuck::Zeroable>(len: usize) -> Vec<T> {
+    let vector = bytemuck::zeroed_vec(len);
+    advise_huge_pages(&vector);
+    vector
+}
+
+/// An empty vector with room for `capacity` items.
+pub fn reserved<T>(capacity: usize) -> Vec<T> {
+    let vector = Vec::with_capacity(capacity);
+    advise_huge_pages(&vector);
+    vector
+}
+
+/// `item(0)`, …, `item(len − 1)`, computed in parallel.
+pub fn tabulate<T: Send>(len: usize, item: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
+    let mut vector = reserved(len);
+    if len < 2 * GRAIN {
+        vector.extend((0..len).map(item));
+    } else {
+        vector.par_extend((0..len).into_par_iter().with_min_len(GRAIN).map(item));
+    }
+    vector
+}
+
+/// Starts to load `slice[index]` into the cache.
+#[inline(always)]
+pub fn prefetch<T>(slice: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(slice.as_ptr().wrapping_add(index).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (slice, index);
+}
+
+#[cfg(target_os = "linux")]
+pub(crate) fn advise_huge_pages<T>(vector: &Vec<T>) {
+    const PAGE: usize = 4096;
+    const HUGE_PAGE: usize = 2 << 20;
+    let bytes = vector.capacity() * size_of::<T>();
+    if bytes >= HUGE_PAGE {
+        // Whole pages at both ends keep the mapping in one piece, so it can grow without a copy.
+        let start = vector.as_ptr() as usize / PAGE * PAGE;
+        let end = (vector.as_ptr() as usize + bytes).next_multiple_of(PAGE);
+        // SAFETY: this advice changes neither contents nor protection, and failure is harmless.
+        unsafe { libc::madvise(start as *mut _, end - start, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn advise_huge_pages<T>(_: &Vec<T>) {}
+
+/// Cuts `slice` into consecutive parts of the given lengths.
+pub fn split_by<T>(mut slice: &mut [T], lengths: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
+    let take = |len| slice.split_off_mut(..len).expect("the parts fit the slice");
+    lengths.map(take).collect()
+}
