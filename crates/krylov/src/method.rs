@@ -1,0 +1,78 @@
+//! What every iterative method offers, and what it is given.
+
+use krylith_core::{Backend, DeviceError, LinearOperator, Preconditioner, Status};
+
+/// The equation Ax = r₀ that a method works on, scaled so that ‖r₀‖ is near 1.
+pub struct System<'a, B: Backend> {
+    /// Where the vectors live.
+    pub backend: &'a B,
+    /// A.
+    pub a: &'a dyn LinearOperator<B>,
+    /// M.
+    pub m: &'a mut dyn Preconditioner<B>,
+    /// The iterate.
+    pub x: &'a mut B::Vector,
+    /// Its residual, as the method updates it.
+    pub r: &'a mut B::Vector,
+}
+
+/// `Some` where the method cannot go on.
+pub type Advance = Result<Option<Status>, DeviceError>;
+
+/// An iterative method with its workspace. An iteration allocates nothing.
+pub trait Method<B: Backend> {
+    /// Starts from x = 0 and a fresh r.
+    ///
+    /// `resume` says that r is close to the last run's final residual times this factor, so the
+    /// method may carry on where it was.
+    fn start(&mut self, _system: &mut System<'_, B>, _resume: Option<f64>) {}
+
+    /// Makes at least one iteration and at most `steps`, none after ‖r‖ ≤ `target`, and appends
+    /// each one's ‖r‖ to `norms`.
+    fn advance(
+        &mut self,
+        system: &mut System<'_, B>,
+        steps: usize,
+        target: f64,
+        norms: &mut Vec<f64>,
+    ) -> Advance;
+
+    /// Brings x up to date, for a method that does not form it in every iteration.
+    fn finish(&mut self, _system: &mut System<'_, B>) {}
+}
+
+/// Inner products whose values the host needs at once.
+pub(crate) struct Dots<B: Backend>([B::Scalar; 2]);
+
+impl<B: Backend> Dots<B> {
+    pub fn new(backend: &B) -> Self {
+        Self([backend.scalar(0.0), backend.scalar(0.0)])
+    }
+
+    /// One or two inner products, in one wait.
+    pub fn of<const N: usize>(
+        &mut self,
+        backend: &B,
+        pairs: [(&B::Vector, &B::Vector); N],
+    ) -> Result<[f64; N], DeviceError> {
+        for ((x, y), result) in pairs.into_iter().zip(&mut self.0) {
+            backend.dot(x, y, result);
+        }
+        let mut values = [0.0; N];
+        backend.read(&self.0[..N], &mut values)?;
+        Ok(values)
+    }
+
+    pub fn norm(&mut self, backend: &B, x: &B::Vector) -> Result<f64, DeviceError> {
+        Ok(self.of(backend, [(x, x)])?[0].sqrt())
+    }
+}
+
+/// What a quadratic form that should have been positive says of its matrix.
+pub(crate) fn not_positive(value: f64) -> Status {
+    if value.is_finite() {
+        Status::Indefinite
+    } else {
+        Status::NonFinite
+    }
+}

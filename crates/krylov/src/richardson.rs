@@ -1,0 +1,60 @@
+//! The stationary iteration x += M⁻¹r.
+//!
+//! With A's diagonal for M this is the Jacobi iteration, which converges on diagonally dominant
+//! matrices. With a factorisation it is iterative refinement. An iteration costs one product with
+//! A and one application of M.
+
+use krylith_core::{Backend, Step};
+
+use crate::method::{Advance, Method, System};
+
+/// The workspace of the stationary iteration.
+pub struct Richardson<B: Backend> {
+    p: B::Vector,
+    q: B::Vector,
+    rr: B::Scalar,
+}
+
+impl<B: Backend> Richardson<B> {
+    /// For `size` unknowns.
+    pub fn new(backend: &B, size: usize) -> Self {
+        Self {
+            p: backend.zeros(size),
+            q: backend.zeros(size),
+            rr: backend.scalar(0.0),
+        }
+    }
+}
+
+impl<B: Backend> Method<B> for Richardson<B> {
+    fn advance(
+        &mut self,
+        system: &mut System<'_, B>,
+        _: usize,
+        _: f64,
+        norms: &mut Vec<f64>,
+    ) -> Advance {
+        let Self { p, q, rr } = self;
+        let System {
+            backend,
+            a,
+            m,
+            x,
+            r,
+        } = system;
+        m.apply(backend, r, p);
+        a.apply(backend, p, q);
+        let alpha = 1.0.into();
+        backend.step(Step {
+            alpha,
+            p,
+            q,
+            x,
+            r,
+            rr,
+            weighted: None,
+        });
+        norms.push(backend.value(rr)?.sqrt());
+        Ok(None)
+    }
+}
