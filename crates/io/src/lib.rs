@@ -1,0 +1,29 @@
+//! Files to matrices and back. Internal to Krylith: use the re-exports of the `krylith` crate.
+//!
+//! Inputs are recognised by content and outputs by extension. The path `-` is standard input or
+//! standard output. `docs/formats.md` lists the formats, their rules and the limits.
+
+mod assemble;
+mod compression;
+mod destination;
+mod error;
+mod format;
+mod input;
+mod limits;
+mod market;
+mod matrix;
+mod memory;
+mod npy;
+mod output;
+mod pipeline;
+mod read;
+mod symmetry;
+mod table;
+mod text;
+mod write;
+
+pub use destination::check_output;
+pub use error::Error;
+pub use matrix::{DenseMatrix, Loaded, SparseMatrix};
+pub use read::{read_dense, read_sparse};
+pub use write::{write_dense, write_sparse, write_text};

@@ -1,0 +1,58 @@
+//! The stated limits on inputs.
+
+use crate::error::{Result, refuse};
+
+/// The most rows or columns: indices must fit the 32-bit integers of other libraries too.
+const DIMENSION: u64 = i32::MAX as u64;
+
+/// The most entries in one file.
+const ENTRIES: u64 = 1 << 40;
+
+/// The longest line of a Matrix Market file.
+pub const LINE_BYTES: usize = 16 << 20;
+
+/// The most text in a table, which is held whole.
+pub const TABLE_BYTES: usize = 2 << 30;
+
+/// The most memory that a compressed stream may ask for its window.
+pub const WINDOW_BYTES_LOG2: u32 = 30;
+
+/// The most slots (rows, columns or dense elements) that a file may ask for. Tying them to the
+/// entries keeps a few bytes of header from costing gigabytes.
+pub fn slots(entries: u64) -> u64 {
+    entries.saturating_mul(16).saturating_add(1 << 25)
+}
+
+/// Refuses a shape that the index type cannot hold.
+pub fn check_shape(rows: u64, cols: u64) -> Result<()> {
+    if rows.max(cols) > DIMENSION {
+        refuse!("the size {rows} x {cols} is too large: the limit is {DIMENSION} rows or columns");
+    }
+    Ok(())
+}
+
+/// Refuses a count of entries that is past the limit, or far too small for the shape.
+pub fn check_entries(rows: u64, cols: u64, entries: u64) -> Result<()> {
+    if entries > ENTRIES {
+        refuse!("a size of {entries} entries is too large: the limit is {ENTRIES}");
+    }
+    let most = slots(entries);
+    if rows.max(cols) > most {
+        refuse!(
+            "the size {rows} x {cols} is too large for {entries} entries, \
+             which allow at most {most} rows or columns"
+        );
+    }
+    Ok(())
+}
+
+/// Refuses text that goes on and on without entries, as a decompression bomb does.
+pub fn check_padding(bytes: u64, entries: usize) -> Result<()> {
+    if bytes > (256 << 20) + 4096 * entries as u64 {
+        refuse!(
+            "{bytes} bytes of text hold only {entries} entries: \
+             the limit is 256 MiB plus 4 KiB an entry"
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,96 @@
+//! Cutting a line into cells.
+
+use crate::text::{self, number};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Separator {
+    Mark(char),
+    /// Any run of white space.
+    Blanks,
+}
+
+/// A cell without its quotes and the white space around it.
+#[derive(Clone, Copy)]
+pub struct Cell<'a> {
+    pub text: &'a str,
+    pub quoted: bool,
+}
+
+impl Separator {
+    pub fn split(self, line: &str) -> impl Iterator<Item = Cell<'_>> + Clone {
+        let mut rest = Some(line);
+        std::iter::from_fn(move || {
+            let line = rest?.trim_start_matches(|c| text::is_blank(c) && self != Self::Mark(c));
+            let quoted_len = quoted_len(line);
+            let end = line[quoted_len..]
+                .char_indices()
+                .find(|&(_, c)| self.matches(c));
+            rest = end.map(|(at, c)| &line[quoted_len + at + c.len_utf8()..]);
+            let cell = end.map_or(line, |(at, _)| &line[..quoted_len + at]);
+            let cell = cell.trim_end_matches(text::is_blank);
+            let quoted = quoted_len > 0 && quoted_len == cell.len();
+            let text = if quoted {
+                cell[1..quoted_len - 1].trim()
+            } else {
+                cell
+            };
+            Some(Cell { text, quoted })
+        })
+    }
+
+    fn matches(self, c: char) -> bool {
+        match self {
+            Self::Mark(mark) => c == mark,
+            // A no-break space between digits groups thousands.
+            Self::Blanks => text::is_blank(c) && !matches!(c, '\u{a0}' | '\u{202f}' | '\u{2009}'),
+        }
+    }
+}
+
+/// The length of the quotation that opens `text`, with its quotes, or 0 if there is none.
+fn quoted_len(text: &str) -> usize {
+    let Some(&quote @ (b'"' | b'\'')) = text.as_bytes().first() else {
+        return 0;
+    };
+    let mut len = 0;
+    // A doubled quote closes one piece and opens the next.
+    while let Some(piece) = text.as_bytes()[len..].strip_prefix(&[quote])
+        && let Some(close) = memchr::memchr(quote, piece)
+    {
+        len += close + 2;
+    }
+    len
+}
+
+impl Cell<'_> {
+    /// Whether it is a number with either decimal mark.
+    pub fn is_number(self) -> bool {
+        number::real(self.text)
+            .or_else(|| number::real(&self.text.replace(',', ".")))
+            .is_some()
+    }
+
+    pub fn is_missing(self) -> bool {
+        let markers = ["", "NA", "N/A", "null", "None", "missing", "<NA>", "-", "?"];
+        markers
+            .iter()
+            .any(|marker| self.text.eq_ignore_ascii_case(marker))
+            || is_formula_error(self.text)
+    }
+
+    /// Whether it is wording, and so neither a number nor a mistyped or missing one.
+    pub fn is_name(self) -> bool {
+        let is_word = |word: &str| {
+            let word = word.trim_start_matches(|c: char| c.is_ascii_punctuation());
+            word.starts_with(char::is_alphabetic)
+        };
+        !self.is_missing() && !self.is_number() && text::words(self.text).any(is_word)
+    }
+}
+
+/// Whether `text` opens with what a spreadsheet shows for a failed formula, which is no comment.
+pub fn is_formula_error(text: &str) -> bool {
+    let errors = ["N/A", "DIV/0!", "VALUE!", "REF!", "NUM!", "NAME?", "NULL!"];
+    text.strip_prefix('#')
+        .is_some_and(|rest| errors.iter().any(|error| rest.starts_with(error)))
+}

@@ -1,0 +1,78 @@
+//! The writers: the extension chooses the format and the compression.
+
+use std::path::Path;
+
+use crate::compression::Codec;
+use crate::error::{Result, refuse};
+use crate::matrix::{DenseMatrix, SparseMatrix};
+use crate::output::Output;
+use crate::{destination, market, npy, table};
+
+/// Writes Matrix Market: one triangle under a `symmetric` banner if the matrix is exactly that.
+///
+/// As with every writer, the digits read back exactly, a file appears whole or not at all, a final
+/// `.gz`, `.bz2`, `.xz` or `.zst` compresses it, and the path `-` is standard output.
+///
+/// # Errors
+///
+/// The path cannot be written, or its extension promises another format.
+pub fn write_sparse(path: impl AsRef<Path>, matrix: &SparseMatrix) -> Result<()> {
+    write(path.as_ref(), |extension, output| match extension {
+        "csv" | "tsv" | "npy" | "npz" => {
+            refuse!("a sparse matrix is written as Matrix Market (.mtx), not as .{extension}")
+        }
+        _ if matrix.is_csc() => market::write::coordinate(output, &matrix.to_csr()),
+        _ => market::write::coordinate(output, matrix),
+    })
+}
+
+/// Writes `.csv`, `.tsv`, `.txt` or `.npy` by extension, and otherwise a Matrix Market array.
+///
+/// # Errors
+///
+/// The path cannot be written, or the matrix does not have `rows * cols` values.
+pub fn write_dense(path: impl AsRef<Path>, matrix: &DenseMatrix) -> Result<()> {
+    write(path.as_ref(), |extension, output| {
+        let DenseMatrix { rows, cols, values } = matrix;
+        if rows.checked_mul(*cols) != Some(values.len()) {
+            refuse!(
+                "a {rows} x {cols} matrix cannot have {} values",
+                values.len()
+            );
+        }
+        match extension {
+            "csv" => table::write(output, matrix, b','),
+            "tsv" => table::write(output, matrix, b'\t'),
+            "txt" => table::write(output, matrix, b' '),
+            "npy" => npy::write(output, matrix),
+            _ => market::write::array(output, matrix),
+        }
+    })
+}
+
+/// Writes `text` as it is, whole or not at all.
+///
+/// # Errors
+///
+/// The path cannot be written.
+pub fn write_text(path: impl AsRef<Path>, text: &str) -> Result<()> {
+    write(path.as_ref(), |_, output| {
+        output.write(text.as_bytes(), 0, |_, _| {})
+    })
+}
+
+/// Calls `encode` with the lower-case extension that lies under any compression's.
+fn write(path: &Path, encode: impl FnOnce(&str, &mut Output) -> Result<()>) -> Result<()> {
+    let name = path
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase();
+    let mut extensions = name.split('.').skip(1).collect::<Vec<_>>();
+    let codec = extensions
+        .last()
+        .and_then(|last| Codec::from_extension(last));
+    extensions.pop_if(|_| codec.is_some());
+    let extension = extensions.pop().unwrap_or_default();
+    destination::deliver(path, |sink| encode(extension, &mut Output { sink, codec }))
+}
