@@ -1,0 +1,138 @@
+//! The adapters that this machine offers.
+
+use std::sync::LazyLock;
+
+/// What kind of hardware an adapter is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AdapterKind {
+    /// A GPU with memory of its own.
+    Discrete,
+    /// A GPU that shares the host's memory.
+    Integrated,
+    /// A GPU behind a hypervisor.
+    Virtual,
+    /// A driver that runs shaders on the CPU.
+    Software,
+    /// The driver does not say.
+    Other,
+}
+
+/// A description of an adapter.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Adapter {
+    /// The driver's name for it.
+    pub name: String,
+    /// `vulkan`, `metal` or `dx12`.
+    pub api: String,
+    /// What kind of hardware it is.
+    pub kind: AdapterKind,
+    /// Whether shaders can compute in `f64`.
+    pub has_f64: bool,
+    /// Whether shaders have subgroup operations.
+    pub has_subgroups: bool,
+    /// Whether it can time its own work.
+    pub has_timestamps: bool,
+    /// The most that a shader can see of one buffer.
+    pub max_binding_bytes: u64,
+    /// The size of its memory, where the API tells.
+    pub memory_bytes: Option<u64>,
+}
+
+impl Adapter {
+    pub(crate) fn describe(
+        info: wgpu::AdapterInfo,
+        features: wgpu::Features,
+        limits: &wgpu::Limits,
+    ) -> Self {
+        Self {
+            name: info.name,
+            api: info.backend.to_string(),
+            kind: match info.device_type {
+                wgpu::DeviceType::DiscreteGpu => AdapterKind::Discrete,
+                wgpu::DeviceType::IntegratedGpu => AdapterKind::Integrated,
+                wgpu::DeviceType::VirtualGpu => AdapterKind::Virtual,
+                wgpu::DeviceType::Cpu => AdapterKind::Software,
+                wgpu::DeviceType::Other => AdapterKind::Other,
+            },
+            has_f64: features.contains(wgpu::Features::SHADER_F64),
+            has_subgroups: features.contains(wgpu::Features::SUBGROUP),
+            has_timestamps: features.contains(wgpu::Features::TIMESTAMP_QUERY),
+            max_binding_bytes: limits
+                .max_storage_buffer_binding_size
+                .min(limits.max_buffer_size),
+            memory_bytes: None,
+        }
+    }
+
+    /// The adapter that this describes.
+    pub(crate) fn find(&self) -> Option<&'static wgpu::Adapter> {
+        let found = ADAPTERS.iter().find(|(described, _)| described == self);
+        found.map(|(_, adapter)| adapter)
+    }
+}
+
+/// Loading the drivers is slow, so a process does it once.
+static ADAPTERS: LazyLock<Vec<(Adapter, wgpu::Adapter)>> = LazyLock::new(|| {
+    quiet_drivers();
+    let descriptor = wgpu::InstanceDescriptor {
+        flags: wgpu::InstanceFlags::empty(),
+        ..wgpu::InstanceDescriptor::new_without_display_handle()
+    };
+    let instance = wgpu::Instance::new(descriptor.with_env());
+    pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()))
+        .into_iter()
+        .map(|adapter| {
+            let described = Adapter {
+                memory_bytes: memory_bytes(&adapter),
+                ..Adapter::describe(adapter.get_info(), adapter.features(), &adapter.limits())
+            };
+            (described, adapter)
+        })
+        .collect()
+});
+
+/// Every adapter, in the drivers' order. The list is empty where there is no driver.
+pub fn adapters() -> Vec<Adapter> {
+    let described = ADAPTERS.iter().map(|(described, _)| described);
+    described.cloned().collect()
+}
+
+/// Stops Mesa from complaining on standard error that there is no desktop session.
+///
+/// Mesa's device-selection layer looks for a Wayland display, and only an environment variable
+/// turns it off. The environment is safe to change only while the process has one thread, so
+/// call this first in `main`. Later it does nothing. It loads no driver.
+pub fn quiet_drivers() {
+    let is_set = |name| std::env::var_os(name).is_some();
+    let layer_has_a_use = ["XDG_RUNTIME_DIR", "MESA_VK_DEVICE_SELECT", "DRI_PRIME"]
+        .into_iter()
+        .any(is_set);
+    let is_only_thread =
+        || std::fs::read_dir("/proc/self/task").is_ok_and(|threads| threads.count() == 1);
+    if cfg!(target_os = "linux") && !layer_has_a_use && is_only_thread() {
+        // SAFETY: no other thread exists to read the environment, and only this one could start one.
+        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+    }
+}
+
+/// The largest heap that is local to the device. Only Vulkan is asked.
+#[cfg(any(target_os = "linux", windows))]
+fn memory_bytes(adapter: &wgpu::Adapter) -> Option<u64> {
+    const DEVICE_LOCAL: u32 = 1;
+    // SAFETY: the handles are only queried, and `adapter` keeps them alive meanwhile.
+    let memory = unsafe {
+        let vulkan = adapter.as_hal::<wgpu::hal::api::Vulkan>()?;
+        let instance = vulkan.shared_instance().raw_instance();
+        instance.get_physical_device_memory_properties(vulkan.raw_physical_device())
+    };
+    let heaps = memory.memory_heaps_as_slice().iter();
+    heaps
+        .filter(|heap| heap.flags.as_raw() & DEVICE_LOCAL != 0)
+        .map(|heap| heap.size)
+        .max()
+}
+
+#[cfg(not(any(target_os = "linux", windows)))]
+fn memory_bytes(_: &wgpu::Adapter) -> Option<u64> {
+    None
+}

@@ -1,0 +1,159 @@
+//! An open device, shared by every backend handle, vector and matrix on it.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use krylith_core::DeviceError;
+use wgpu::Features;
+
+use crate::link::{Counters, Link};
+use crate::storage::{BindGroups, Storage};
+use crate::stream::Stream;
+use crate::{Adapter, lock};
+
+/// The smallest binding in which any row of a shard still fits.
+const MIN_BINDING_BYTES: u64 = 1 << 10;
+/// Larger bindings are not used, which keeps each dispatch short and its indices within 32 bits.
+const MAX_BINDING_BYTES: u64 = 512 << 20;
+
+/// What to ask of an adapter.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    /// Whether to ask for `f64` in shaders. An adapter without it then fails to open.
+    pub f64: bool,
+    /// Keeps to WebGPU's default limits, with no optional feature but `f64` if that is asked for.
+    pub baseline: bool,
+    /// Shards vectors and matrices as if a binding held only this many bytes, 1 KiB at the least.
+    pub binding_limit: Option<u64>,
+}
+
+/// A cheap handle to an open device.
+#[derive(Clone)]
+pub struct Device(pub(crate) Arc<Shared>);
+
+pub(crate) struct Shared {
+    pub link: Arc<Link>,
+    /// The most bytes in one buffer of a vector or a matrix.
+    pub binding_bytes: usize,
+    /// The entries in a shard of a vector. Both precisions have the same, so their shards align.
+    pub shard_len: usize,
+    pub bind_groups: BindGroups,
+    /// Bound in place of an operand that a kernel's variant does not read.
+    pub placeholder: Storage,
+    adapter: Adapter,
+    has_f64: bool,
+    stream: Mutex<Stream>,
+}
+
+impl Device {
+    /// Opens one of the [`adapters`](crate::adapters).
+    pub fn open(adapter: &Adapter, request: &Request) -> Result<Self, DeviceError> {
+        let unavailable = |why: &str| DeviceError::Unavailable(format!("{} {why}", adapter.name));
+        let found = adapter
+            .find()
+            .ok_or_else(|| unavailable("is not present"))?;
+        if request.f64 && !adapter.has_f64 {
+            return Err(unavailable("has no f64"));
+        }
+        let (mut required_features, required_limits) = if request.baseline {
+            (Features::empty(), wgpu::Limits::default())
+        } else {
+            let welcome = Features::SUBGROUP | Features::TIMESTAMP_QUERY;
+            (found.features() & welcome, found.limits())
+        };
+        required_features.set(Features::SHADER_F64, request.f64);
+        let descriptor = wgpu::DeviceDescriptor {
+            label: Some("krylith"),
+            required_features,
+            required_limits,
+            ..Default::default()
+        };
+        let (device, queue) = pollster::block_on(found.request_device(&descriptor))
+            .map_err(|error| unavailable(&format!("could not be opened: {error}")))?;
+        let device = Self::new(device, queue, adapter.clone(), request.binding_limit);
+        device.0.link.status()?;
+        Ok(device)
+    }
+
+    /// Works on the caller's own device, with the features and limits that it was opened with.
+    ///
+    /// Its handlers for errors and for loss are left as they are.
+    pub fn from_wgpu(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        let adapter = Adapter::describe(device.adapter_info(), device.features(), &device.limits());
+        Self::new(device, queue, adapter, None)
+    }
+
+    fn new(device: wgpu::Device, queue: wgpu::Queue, adapter: Adapter, limit: Option<u64>) -> Self {
+        let limits = device.limits();
+        let binding_bytes = (limits.max_storage_buffer_binding_size)
+            .min(limits.max_buffer_size)
+            .min(limit.unwrap_or(u64::MAX))
+            .clamp(MIN_BINDING_BYTES, MAX_BINDING_BYTES);
+        let binding_bytes = (binding_bytes - binding_bytes % MIN_BINDING_BYTES) as usize;
+        let has_f64 = device.features().contains(Features::SHADER_F64);
+        let link = Arc::new(Link::new(device, queue));
+        let bind_groups = BindGroups::default();
+        Self(Arc::new(Shared {
+            stream: Mutex::new(Stream::new(link.clone(), bind_groups.clone())),
+            placeholder: Storage::new(&link, &bind_groups, "placeholder", 0),
+            link,
+            binding_bytes,
+            shard_len: binding_bytes / if has_f64 { 8 } else { 4 },
+            bind_groups,
+            adapter,
+            has_f64,
+        }))
+    }
+
+    /// The adapter that it was opened on.
+    pub fn adapter(&self) -> &Adapter {
+        &self.0.adapter
+    }
+
+    /// Whether it was opened with `f64`.
+    pub fn has_f64(&self) -> bool {
+        self.0.has_f64
+    }
+
+    /// The wgpu device and queue, on which to build the pipelines for [`Gpu::encode`](crate::Gpu::encode).
+    pub fn as_wgpu(&self) -> (&wgpu::Device, &wgpu::Queue) {
+        (&self.0.link.device, &self.0.link.queue)
+    }
+
+    /// What it has been asked to do so far.
+    pub fn counters(&self) -> Counters {
+        let link = &self.0.link;
+        Counters {
+            dispatches: link.dispatches.get(),
+            readbacks: link.readbacks.get(),
+            submissions: link.submissions.get(),
+            uploaded_bytes: link.uploaded_bytes.get(),
+        }
+    }
+
+    /// Waits for all queued work.
+    pub fn wait(&self) -> Result<(), DeviceError> {
+        self.stream().wait()
+    }
+
+    /// Destroys the device, as a driver's reset would. Every later wait fails.
+    pub fn destroy(&self) {
+        self.0.link.device.destroy();
+    }
+
+    /// Neither the caller's code nor rayon may run under this lock, since either can come back here.
+    pub(crate) fn stream(&self) -> MutexGuard<'_, Stream> {
+        lock(&self.0.stream)
+    }
+
+    /// A buffer of zeros for a vector or a matrix.
+    pub(crate) fn storage(&self, label: &str, bytes: usize) -> Storage {
+        assert!(bytes <= self.0.binding_bytes, "{label} overflow a binding");
+        Storage::new(&self.0.link, &self.0.bind_groups, label, bytes)
+    }
+}
+
+impl std::fmt::Debug for Device {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Device").field(self.adapter()).finish()
+    }
+}

@@ -1,0 +1,221 @@
+//! The kernels and their variants, and the WGSL of each.
+
+use std::fmt::Debug;
+
+use krylith_shaders as shaders;
+
+use crate::precision::Precision;
+use crate::state::{PARTIAL_SLOTS, SCALAR_SLOTS, TRAIL_SLOTS};
+
+/// Threads in a workgroup: the most that every WebGPU device allows.
+pub(crate) const WORKGROUP: usize = 256;
+/// Threads whose entries of a matrix are interleaved: a warp, and 128 bytes of `f32`.
+pub(crate) const SLICE: usize = 32;
+/// The most workgroups that every WebGPU device allows in a dispatch.
+pub(crate) const MAX_GROUPS: usize = 65_535;
+/// Guards that one dispatch can test.
+pub(crate) const GUARDS_PER_FINISH: usize = 4;
+
+/// What an update adds to by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum FirstTerm {
+    Nothing,
+    /// ax.
+    Scaled,
+    /// a(d∘x).
+    Weighted,
+    /// x + a(d∘y).
+    Corrected,
+}
+
+/// How the rows of a tile are shared among threads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Rows {
+    /// One thread to a row, in order.
+    Single,
+    /// The same number of threads to every row, in order.
+    Teams,
+    /// Sorted by length, each with as many threads as it needs.
+    Listed,
+}
+
+/// How a tile stores the columns of its entries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Columns {
+    /// In 32 bits.
+    Wide,
+    /// In 16 bits, counted from the slice's lowest column.
+    Packed,
+    /// Not at all: the tile is full.
+    Implied,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Format {
+    pub rows: Rows,
+    pub columns: Columns,
+    pub values: Precision,
+}
+
+/// What becomes of s = Ax.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Epilogue {
+    /// y = s.
+    Assign,
+    /// y = s, with the partial sums of x·y.
+    AssignDot,
+    /// y += as.
+    Accumulate,
+    /// y = b − s.
+    Residual,
+    /// y = x + a d∘(b − s).
+    Relax,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kernel {
+    /// With the precision of x.
+    Update(FirstTerm, Precision),
+    Dot,
+    Step,
+    Finish,
+    Product(Format, Epilogue),
+    /// Adds up the pieces that a product left of its long rows.
+    Join(Epilogue),
+}
+
+impl Kernel {
+    /// How many buffers it writes, and how many more it only reads.
+    pub fn operands(self) -> (u32, u32) {
+        match self {
+            Self::Update(..) => (1, 2),
+            Self::Dot => (0, 2),
+            Self::Step => (2, 3),
+            Self::Finish => (0, 0),
+            Self::Product(..) | Self::Join(_) => (1, 6),
+        }
+    }
+
+    pub fn entry_point(self) -> &'static str {
+        match self {
+            Self::Join(_) => "join",
+            _ => "main",
+        }
+    }
+
+    /// The whole shader, computing in `real`.
+    pub fn source(self, real: Precision, has_subgroups: bool) -> String {
+        let converts_f64 = matches!(self, Self::Update(_, Precision::F64));
+        let directives = match real == Precision::F64 || converts_f64 {
+            true => "enable wgpu_f64;\n",
+            false => "",
+        };
+        let sizes = [
+            ("WORKGROUP", WORKGROUP),
+            ("SLICE", SLICE),
+            ("GUARDS_PER_FINISH", GUARDS_PER_FINISH),
+            ("TRAIL_SLOTS", TRAIL_SLOTS),
+            ("SCALAR_SLOTS", SCALAR_SLOTS),
+            ("PARTIAL_SLOTS", PARTIAL_SLOTS),
+        ];
+        let sizes = sizes.map(|(name, size)| format!("const {name} = {size}u;\n"));
+        let sums = match has_subgroups {
+            true => shaders::SUM_SUBGROUP,
+            false => shaders::SUM_WORKGROUP,
+        };
+        let (real, family) = (alias("real", real), self.family(real));
+        [
+            directives,
+            &real,
+            &sizes.concat(),
+            shaders::STATE,
+            sums,
+            &family,
+        ]
+        .concat()
+    }
+
+    /// The family's file, after the names that pick this variant.
+    fn family(self, real: Precision) -> String {
+        match self {
+            Self::Update(first_term, source) => {
+                alias("source", source) + &choice("FIRST_TERM", first_term) + shaders::UPDATE
+            }
+            Self::Dot => shaders::DOT.into(),
+            Self::Step => shaders::STEP.into(),
+            Self::Finish => [is_finite(real), shaders::FINISH].concat(),
+            Self::Product(format, epilogue) => {
+                alias("stored", format.values)
+                    + &choice("ROWS", format.rows)
+                    + &choice("COLUMNS", format.columns)
+                    + &choice("EPILOGUE", epilogue)
+                    + shaders::PRODUCT
+            }
+            Self::Join(epilogue) => {
+                // A join reads no entries, so any format will do.
+                let format = Format {
+                    rows: Rows::Listed,
+                    columns: Columns::Wide,
+                    values: real,
+                };
+                Self::Product(format, epilogue).family(real)
+            }
+        }
+    }
+}
+
+fn alias(name: &str, precision: Precision) -> String {
+    format!("alias {name} = {};\n", precision.wgsl())
+}
+
+/// Sets a constant to the one that the shader names after a variant: `ASSIGN_DOT` for `AssignDot`.
+fn choice(name: &str, variant: impl Debug) -> String {
+    let mut value = String::new();
+    for letter in format!("{variant:?}").chars() {
+        if letter.is_ascii_uppercase() && !value.is_empty() {
+            value.push('_');
+        }
+        value.push(letter.to_ascii_uppercase());
+    }
+    format!("const {name} = {value};\n")
+}
+
+/// Fast-math compilers assume that no number is NaN, so `f32` tests bits. `f64` has no bit cast.
+fn is_finite(real: Precision) -> &'static str {
+    match real {
+        Precision::F32 => {
+            "fn is_finite(v: f32) -> bool { return (bitcast<u32>(v) << 1u) < 0xff000000u; }\n"
+        }
+        Precision::F64 => {
+            "fn is_finite(v: f64) -> bool { return abs(v) <= 1.7976931348623157e308lf; }\n"
+        }
+    }
+}
+
+/// The name and source of every shader that a device without `f64` can be asked to run.
+pub fn portable_shaders() -> Vec<(String, String)> {
+    use {Columns::*, Epilogue::*, FirstTerm::*, Precision::F32, Rows::*};
+
+    let mut kernels = vec![Kernel::Dot, Kernel::Step, Kernel::Finish];
+    kernels.extend([Nothing, Scaled, Weighted, Corrected].map(|term| Kernel::Update(term, F32)));
+    for epilogue in [Assign, AssignDot, Accumulate, Residual, Relax] {
+        kernels.push(Kernel::Join(epilogue));
+        for rows in [Single, Teams, Listed] {
+            kernels.extend([Wide, Packed, Implied].map(|columns| {
+                let format = Format {
+                    rows,
+                    columns,
+                    values: F32,
+                };
+                Kernel::Product(format, epilogue)
+            }));
+        }
+    }
+    let variants = |kernel: Kernel| {
+        [false, true].map(|has_subgroups| {
+            let name = format!("{kernel:?}, subgroups: {has_subgroups}");
+            (name, kernel.source(F32, has_subgroups))
+        })
+    };
+    kernels.into_iter().flat_map(variants).collect()
+}

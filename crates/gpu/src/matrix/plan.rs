@@ -1,0 +1,197 @@
+//! Shares the rows of a block among threads, so that each has a few entries and none has many.
+
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+
+use super::blocks::Block;
+use crate::kernel::{Rows, SLICE, WORKGROUP};
+
+const SLICES_PER_GROUP: usize = WORKGROUP / SLICE;
+/// Threads that share a row take at most this many entries each.
+const TEAM_STEPS: usize = 16;
+/// A row of up to this many entries is short enough for one thread,
+const SINGLE_STEPS: usize = 32;
+/// and so is one of up to this many,
+const CROWDED_SINGLE_STEPS: usize = 128;
+/// where there are enough rows to fill a large GPU without sharing any.
+const CROWD_ROWS: usize = 1 << 16;
+/// Rows are sorted by length only within windows, so that neighbours still share cache lines of x.
+const SORT_WINDOW: usize = 2048;
+
+/// The rows of one workgroup: `Crew` in the shader.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Crew {
+    /// The first row's place in the order.
+    first: u32,
+    rows: u32,
+    /// Threads to a row. More than a workgroup's worth makes this one piece of a long row.
+    lanes: u32,
+    first_lane: u32,
+}
+
+/// A row that several workgroups share.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct LongRow {
+    row: u32,
+    first_piece: u32,
+    pieces: u32,
+    padding: u32,
+}
+
+/// The entries of one thread: `len` of them, at even distances from `first`.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Strand {
+    first: usize,
+    stride: usize,
+    pub len: usize,
+}
+
+impl Strand {
+    /// Where its entry number `step` lies in the block's arrays.
+    pub fn entry(self, step: usize) -> Option<usize> {
+        (step < self.len).then(|| self.first + step * self.stride)
+    }
+}
+
+pub(super) struct Plan<'a> {
+    pub block: Block<'a>,
+    pub rows: Rows,
+    /// Threads to a row, unless the rows are listed.
+    pub lanes: usize,
+    pub crews: Vec<Crew>,
+    /// The rows in the order of the crews, if they are listed.
+    pub order: Vec<u32>,
+    pub long_rows: Vec<LongRow>,
+}
+
+impl<'a> Plan<'a> {
+    /// The simplest plan that wastes little, in which no thread has more than `max_steps` entries.
+    pub fn new(block: Block<'a>, max_steps: usize) -> Self {
+        let lengths = block.offsets.par_windows(2).map(|span| span[1] - span[0]);
+        let longest = lengths.with_min_len(SORT_WINDOW).max().unwrap_or(0);
+        let single_steps = match block.rows() >= CROWD_ROWS {
+            true => CROWDED_SINGLE_STEPS,
+            false => SINGLE_STEPS,
+        };
+        let team_steps = TEAM_STEPS.min(max_steps);
+        let lanes = match longest <= single_steps.min(max_steps) {
+            true => 1,
+            false => lanes_for(longest, team_steps),
+        };
+        (lanes <= WORKGROUP)
+            .then(|| Self::in_order(block, lanes))
+            .filter(Self::wastes_little)
+            .unwrap_or_else(|| Self::balanced(block, team_steps))
+    }
+
+    fn in_order(block: Block<'a>, lanes: usize) -> Self {
+        Self {
+            block,
+            rows: if lanes == 1 {
+                Rows::Single
+            } else {
+                Rows::Teams
+            },
+            lanes,
+            crews: crews(0, block.rows(), lanes).collect(),
+            order: Vec::new(),
+            long_rows: Vec::new(),
+        }
+    }
+
+    /// Whether the padding costs less than listing the rows would, with its scattered writes.
+    fn wastes_little(&self) -> bool {
+        let slices = (0..self.slices()).into_par_iter().with_min_len(SLICE);
+        let steps = slices.map(|slice| steps(&self.strands(slice)));
+        let (padded, entries) = (SLICE * steps.sum::<usize>(), self.block.entries().len());
+        padded <= entries + entries / 4 + self.block.rows() + SLICE * SINGLE_STEPS
+    }
+
+    fn balanced(block: Block<'a>, team_steps: usize) -> Self {
+        let len = |row: u32| block.span(row as usize).len();
+        let mut sorted: Vec<u32> = (0..block.rows() as u32).collect();
+        (sorted.par_chunks_mut(SORT_WINDOW)).for_each(|rows| rows.sort_by_key(|&row| len(row)));
+
+        let mut plan = Self {
+            block,
+            rows: Rows::Listed,
+            lanes: 0,
+            crews: Vec::new(),
+            order: Vec::with_capacity(block.rows()),
+            long_rows: Vec::new(),
+        };
+        let mut classes = vec![Vec::new(); WORKGROUP.ilog2() as usize + 1];
+        for row in sorted {
+            match classes.get_mut(lanes_for(len(row), team_steps).ilog2() as usize) {
+                Some(class) => class.push(row),
+                None => plan.add_long_row(row, len(row).div_ceil(WORKGROUP * team_steps)),
+            }
+        }
+        for (log_lanes, class) in classes.into_iter().enumerate().rev() {
+            (plan.crews).extend(crews(plan.order.len(), class.len(), 1 << log_lanes));
+            plan.order.extend(class);
+        }
+        plan
+    }
+
+    fn add_long_row(&mut self, row: u32, pieces: usize) {
+        self.long_rows.push(LongRow {
+            row,
+            first_piece: self.crews.len() as u32,
+            pieces: pieces as u32,
+            padding: 0,
+        });
+        self.crews.extend((0..pieces).map(|piece| Crew {
+            first: self.order.len() as u32,
+            rows: 1,
+            lanes: (pieces * WORKGROUP) as u32,
+            first_lane: (piece * WORKGROUP) as u32,
+        }));
+        self.order.push(row);
+    }
+
+    pub fn slices(&self) -> usize {
+        self.crews.len() * SLICES_PER_GROUP
+    }
+
+    /// The entries of each of a slice's threads.
+    pub fn strands(&self, slice: usize) -> [Strand; SLICE] {
+        let crew = self.crews[slice / SLICES_PER_GROUP];
+        let stride = crew.lanes as usize;
+        let team_size = stride.min(WORKGROUP);
+        std::array::from_fn(|thread| {
+            let rank = slice % SLICES_PER_GROUP * SLICE + thread;
+            let team = rank >> team_size.trailing_zeros();
+            if team >= crew.rows as usize {
+                return Strand::default();
+            }
+            let place = crew.first as usize + team;
+            let span = (self.block).span(self.order.get(place).map_or(place, |&row| row as usize));
+            let first = span.start + crew.first_lane as usize + (rank & (team_size - 1));
+            let len = span.end.saturating_sub(first).div_ceil(stride);
+            Strand { first, stride, len }
+        })
+    }
+}
+
+/// The most entries that any of the threads has.
+pub(super) fn steps(strands: &[Strand]) -> usize {
+    strands.iter().map(|strand| strand.len).max().unwrap_or(0)
+}
+
+fn lanes_for(row_len: usize, steps: usize) -> usize {
+    row_len.div_ceil(steps).next_power_of_two()
+}
+
+/// The workgroups for `rows` rows from the place `first` on.
+fn crews(first: usize, rows: usize, lanes: usize) -> impl Iterator<Item = Crew> {
+    let rows_per_crew = WORKGROUP / lanes;
+    (0..rows).step_by(rows_per_crew).map(move |done| Crew {
+        first: (first + done) as u32,
+        rows: rows_per_crew.min(rows - done) as u32,
+        lanes: lanes as u32,
+        first_lane: 0,
+    })
+}

@@ -1,0 +1,313 @@
+//! Lays a block out as its plan says, in the fewest bytes, and sends it to the device.
+
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+
+use super::blocks::Block;
+use super::plan::{self, Plan, Strand};
+use crate::kernel::{Columns, Format, MAX_GROUPS, Rows, SLICE};
+use crate::link::{Staging, put};
+use crate::precision::Precision;
+use crate::storage::Storage;
+use crate::{Device, GpuReal, params};
+
+const WIDE_PADDING: u32 = u32::MAX;
+const PACKED_PADDING: u32 = 0xffff;
+/// Slices that one of the host's threads lays out at a time.
+const SLICES_PER_TASK: usize = 256;
+/// The size of an element of the plan's tables.
+const TABLE_ENTRY: usize = 16;
+
+/// The part of a matrix that one dispatch multiplies.
+pub(super) struct Tile {
+    pub row_shard: usize,
+    pub column_shard: usize,
+    pub format: Format,
+    pub params: params::Product,
+    pub groups: u32,
+    pub long_rows: u32,
+    pub plan: Storage,
+    pub columns: Storage,
+    pub values: Storage,
+    pub bytes: u64,
+}
+
+impl Tile {
+    /// Stores a block in as many tiles as the device's limits demand.
+    pub fn cover(device: &Device, real: Precision, block: Block<'_>) -> Vec<Self> {
+        if device.0.link.has_failed() {
+            return Vec::new();
+        }
+        match Self::new(device, real, block) {
+            Some(tile) => vec![tile],
+            None => (block.halves().into_iter())
+                .flat_map(|half| Self::cover(device, real, half))
+                .collect(),
+        }
+    }
+
+    /// `None` if it does not fit. One row always does, being no longer than a shard of x.
+    fn new(device: &Device, real: Precision, block: Block<'_>) -> Option<Self> {
+        let limit = device.0.binding_bytes;
+        let values = narrowest_precision(real, &block.values[block.entries()]);
+        if block.entries().len() * values.bytes() > limit {
+            return None;
+        }
+        let sorted = (block.is_full() && !has_sorted_rows(block)).then(|| sort_full_rows(block));
+        let block = sorted.as_ref().map_or(block, |(offsets, values)| Block {
+            offsets,
+            columns: &[],
+            values,
+            ..block
+        });
+        let plan = Plan::new(block, limit / (SLICE * values.bytes()));
+        let layout = Layout::new(plan, values);
+        let fits = layout.plan.crews.len() <= MAX_GROUPS
+            && layout.buffer_bytes().iter().all(|&bytes| bytes <= limit);
+        fits.then(|| layout.upload(device))
+    }
+
+    pub fn layout(&self) -> &'static str {
+        match (self.format.columns, self.format.rows) {
+            (Columns::Implied, _) => "dense",
+            (_, Rows::Single) => "sliced",
+            (_, Rows::Teams) => "lanes",
+            (_, Rows::Listed) => "balanced",
+        }
+    }
+}
+
+/// `f32` if it holds every value exactly. Subnormal numbers do not count: a GPU may flush them.
+fn narrowest_precision(real: Precision, values: &[f64]) -> Precision {
+    let is_exact = |&value: &f64| {
+        let narrow = value as f32;
+        f64::from(narrow) == value && !narrow.is_subnormal()
+    };
+    let are_exact = || (values.par_chunks(1 << 14)).all(|run| run.iter().all(is_exact));
+    match real == Precision::F32 || are_exact() {
+        true => Precision::F32,
+        false => Precision::F64,
+    }
+}
+
+fn has_sorted_rows(full: Block<'_>) -> bool {
+    (full.columns[full.entries()].par_chunks(full.cols)).all(|row| row.is_sorted())
+}
+
+/// The offsets and values of a full block with each row in the order of its columns.
+fn sort_full_rows(full: Block<'_>) -> (Vec<usize>, Vec<f64>) {
+    let mut values = vec![0.0; full.entries().len()];
+    let rows = values.par_chunks_mut(full.cols).enumerate();
+    rows.for_each(|(row, sorted)| {
+        for k in full.span(row) {
+            sorted[full.columns[k] as usize] = full.values[k];
+        }
+    });
+    let offsets = (0..=full.rows()).map(|row| row * full.cols).collect();
+    (offsets, values)
+}
+
+/// An element of the shader's table of slices.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Slice {
+    first_value: u32,
+    first_word: u32,
+    steps: u32,
+    lowest_column: u32,
+}
+
+/// A tile that is measured but not yet written.
+struct Layout<'a> {
+    plan: Plan<'a>,
+    format: Format,
+    slices: Vec<Slice>,
+    value_count: usize,
+    word_count: usize,
+}
+
+impl<'a> Layout<'a> {
+    fn new(plan: Plan<'a>, values: Precision) -> Self {
+        let is_full = plan.block.is_full();
+        let (mut slices, spreads): (Vec<_>, Vec<_>) = (0..plan.slices())
+            .into_par_iter()
+            .with_min_len(SLICES_PER_TASK)
+            .map(|index| {
+                let strands = plan.strands(index);
+                let (lowest_column, spread) = match is_full {
+                    true => (0, 0),
+                    false => column_range(plan.block, &strands),
+                };
+                let slice = Slice {
+                    steps: plan::steps(&strands) as u32,
+                    lowest_column,
+                    ..Slice::zeroed()
+                };
+                (slice, spread)
+            })
+            .unzip();
+        let columns = if is_full {
+            Columns::Implied
+        } else if spreads.iter().all(|&spread| spread < PACKED_PADDING) {
+            Columns::Packed
+        } else {
+            Columns::Wide
+        };
+
+        let (mut value_count, mut word_count) = (0, 0);
+        for slice in &mut slices {
+            (slice.first_value, slice.first_word) = (value_count as u32, word_count as u32);
+            value_count += SLICE * slice.steps as usize;
+            word_count += SLICE * words_per_thread(columns, slice);
+        }
+        let format = Format {
+            rows: plan.rows,
+            columns,
+            values,
+        };
+        Self {
+            plan,
+            format,
+            slices,
+            value_count,
+            word_count,
+        }
+    }
+
+    /// The slices, crews, long rows and row list, which lie end to end in the plan's buffer.
+    fn tables(&self) -> [&[u8]; 4] {
+        let is_listed = self.format.rows == Rows::Listed;
+        [
+            bytemuck::cast_slice(&self.slices),
+            bytemuck::cast_slice(if is_listed { &self.plan.crews } else { &[] }),
+            bytemuck::cast_slice(&self.plan.long_rows),
+            bytemuck::cast_slice(&self.plan.order),
+        ]
+    }
+
+    /// The sizes of the plan, the columns and the values.
+    fn buffer_bytes(&self) -> [usize; 3] {
+        let table_bytes: usize = self.tables().iter().map(|table| table.len()).sum();
+        [
+            table_bytes.next_multiple_of(TABLE_ENTRY),
+            self.word_count * size_of::<u32>(),
+            self.value_count * self.format.values.bytes(),
+        ]
+    }
+
+    fn upload(&self, device: &Device) -> Tile {
+        let store = |label, bytes, fill: &dyn Fn(Staging<'_>)| {
+            let storage = device.storage(label, bytes);
+            device.0.link.upload(&storage.buffer, 0, bytes, fill);
+            device.stream().drain_uploads();
+            storage
+        };
+        let [plan_bytes, column_bytes, value_bytes] = self.buffer_bytes();
+        let [slices, crews, long_rows, _] = self.tables().map(|t| (t.len() / TABLE_ENTRY) as u32);
+        let block = self.plan.block;
+        Tile {
+            row_shard: block.row_shard,
+            column_shard: block.column_shard,
+            format: self.format,
+            params: params::Product {
+                first_row: block.first_row as u32,
+                rows: block.rows() as u32,
+                cols: block.cols as u32,
+                lanes: self.plan.lanes as u32,
+                crews_at: slices,
+                long_rows_at: slices + crews,
+                row_list_at: slices + crews + long_rows,
+                ..params::Product::zeroed()
+            },
+            groups: self.plan.crews.len() as u32,
+            long_rows,
+            plan: store("tables", plan_bytes, &|staging| self.write_tables(staging)),
+            columns: store("columns", column_bytes, &|staging| {
+                self.write_columns(staging)
+            }),
+            values: store("values", value_bytes, &|staging| match self.format.values {
+                Precision::F32 => self.write_values::<f32>(staging),
+                Precision::F64 => self.write_values::<f64>(staging),
+            }),
+            bytes: (plan_bytes + column_bytes + value_bytes) as u64,
+        }
+    }
+
+    fn write_tables(&self, mut staging: Staging<'_>) {
+        for table in self.tables() {
+            put(&mut staging, table);
+        }
+        staging.fill(0);
+    }
+
+    fn write_columns(&self, staging: Staging<'_>) {
+        let (format, columns) = (self.format.columns, self.plan.block.columns);
+        let words = |slice: &Slice| words_per_thread(format, slice);
+        if format == Columns::Wide {
+            self.interleave(staging, words, |_, strand, step| {
+                strand.entry(step).map_or(WIDE_PADDING, |k| columns[k])
+            });
+        } else {
+            self.interleave(staging, words, |slice, strand, word| {
+                let offset = |k: usize| columns[k] - slice.lowest_column;
+                let half = |step| strand.entry(step).map_or(PACKED_PADDING, offset);
+                half(2 * word) | half(2 * word + 1) << 16
+            });
+        }
+    }
+
+    fn write_values<T: GpuReal>(&self, staging: Staging<'_>) {
+        let values = self.plan.block.values;
+        self.interleave(
+            staging,
+            |slice| slice.steps as usize,
+            |_, strand, step| strand.entry(step).map_or(T::ZERO, |k| T::of(values[k])),
+        );
+    }
+
+    /// Writes, slice by slice, the first item of every thread, then the second, and so on.
+    fn interleave<P: Pod>(
+        &self,
+        mut staging: Staging<'_>,
+        items_per_thread: impl Fn(&Slice) -> usize + Sync,
+        item: impl Fn(&Slice, Strand, usize) -> P + Sync,
+    ) {
+        let claim = |slices: &'_ [Slice]| {
+            let items = SLICE * slices.iter().map(&items_per_thread).sum::<usize>();
+            let (claimed, rest) = std::mem::take(&mut staging).split_at(items * size_of::<P>());
+            staging = rest;
+            claimed
+        };
+        let tasks: Vec<_> = self.slices.chunks(SLICES_PER_TASK).map(claim).collect();
+        let tasks = tasks.into_par_iter().enumerate();
+        tasks.for_each(|(task, mut staging)| {
+            let slices = self.slices.iter().enumerate().skip(task * SLICES_PER_TASK);
+            for (index, slice) in slices.take(SLICES_PER_TASK) {
+                let strands = self.plan.strands(index);
+                for k in 0..items_per_thread(slice) {
+                    put(&mut staging, &strands.map(|strand| item(slice, strand, k)));
+                }
+            }
+        });
+    }
+}
+
+fn words_per_thread(columns: Columns, slice: &Slice) -> usize {
+    match columns {
+        Columns::Wide => slice.steps as usize,
+        Columns::Packed => slice.steps.div_ceil(2) as usize,
+        Columns::Implied => 0,
+    }
+}
+
+/// The lowest column of the threads' entries, and how far beyond it the highest lies.
+fn column_range(block: Block<'_>, strands: &[Strand]) -> (u32, u32) {
+    let (mut lowest, mut highest) = (u32::MAX, 0);
+    for strand in strands {
+        for k in (0..).map_while(|step| strand.entry(step)) {
+            lowest = lowest.min(block.columns[k]);
+            highest = highest.max(block.columns[k]);
+        }
+    }
+    (lowest.min(highest), highest.saturating_sub(lowest))
+}

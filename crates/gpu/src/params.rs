@@ -1,0 +1,74 @@
+//! The kernels' parameters. Each struct mirrors one in the shaders, which describe the fields.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::kernel::GUARDS_PER_FINISH;
+use crate::precision::Slot;
+
+/// No kernel's parameters are larger.
+pub(crate) const PARAMS_BYTES: usize = 128;
+/// Stands for the index of a scalar that is absent.
+pub(crate) const NO_SCALAR: u32 = u32::MAX;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Factor {
+    pub constant: Slot,
+    pub numerator: u32,
+    pub denominator: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Sweep {
+    pub a: Factor,
+    pub b: Factor,
+    pub len: u32,
+    pub stretch: u32,
+    pub has_term: u32,
+    pub first_partial: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Guard {
+    pub bound: Slot,
+    pub scalar: u32,
+    pub place: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Finish {
+    pub guards: [Guard; GUARDS_PER_FINISH],
+    pub guard_count: u32,
+    pub partial_count: u32,
+    pub result: u32,
+    pub spare_result: u32,
+    pub accumulates: u32,
+}
+
+impl Finish {
+    /// No sums and no guards.
+    pub fn idle() -> Self {
+        Self {
+            result: NO_SCALAR,
+            spare_result: NO_SCALAR,
+            ..Self::zeroed()
+        }
+    }
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Product {
+    pub a: Slot,
+    pub first_row: u32,
+    pub rows: u32,
+    pub cols: u32,
+    pub lanes: u32,
+    pub crews_at: u32,
+    pub long_rows_at: u32,
+    pub row_list_at: u32,
+    pub first_partial: u32,
+}

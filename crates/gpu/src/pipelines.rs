@@ -1,0 +1,105 @@
+//! Pipelines, each compiled when it is first needed.
+
+use std::collections::HashMap;
+
+use wgpu::BufferBindingType::{Storage, Uniform};
+
+use crate::kernel::Kernel;
+use crate::link::Link;
+use crate::precision::Precision;
+
+pub(crate) struct Pipeline {
+    pub compiled: wgpu::ComputePipeline,
+    /// The layout of bind group 1.
+    pub operands: wgpu::BindGroupLayout,
+}
+
+pub(crate) struct Pipelines {
+    /// The layout of bind group 0: the parameters and the state.
+    pub common: wgpu::BindGroupLayout,
+    compiled: HashMap<(Kernel, Precision), Pipeline>,
+}
+
+impl Pipelines {
+    pub fn new(link: &Link) -> Self {
+        Self {
+            common: link.watch(|| layout(link, [Uniform, Storage { read_only: false }])),
+            compiled: HashMap::new(),
+        }
+    }
+
+    pub fn get(&mut self, link: &Link, kernel: Kernel, real: Precision) -> &Pipeline {
+        self.compiled
+            .entry((kernel, real))
+            .or_insert_with(|| link.watch(|| compile(link, &self.common, kernel, real)))
+    }
+}
+
+fn compile(
+    link: &Link,
+    common: &wgpu::BindGroupLayout,
+    kernel: Kernel,
+    real: Precision,
+) -> Pipeline {
+    let device = &link.device;
+    let label = format!("{kernel:?} in {}", real.wgsl());
+    let has_subgroups = device.features().contains(wgpu::Features::SUBGROUP);
+    let descriptor = wgpu::ShaderModuleDescriptor {
+        label: Some(&label),
+        source: wgpu::ShaderSource::Wgsl(kernel.source(real, has_subgroups).into()),
+    };
+    // The counter that wgpu would add to each loop keeps drivers from unrolling it.
+    let checks = wgpu::ShaderRuntimeChecks {
+        force_loop_bounding: false,
+        ..wgpu::ShaderRuntimeChecks::checked()
+    };
+    // SAFETY: every loop in the shaders counts towards a bound that is fixed before it starts and
+    // far from overflow. Accesses stay checked.
+    let module = unsafe { device.create_shader_module_trusted(descriptor, checks) };
+
+    let (written, read) = kernel.operands();
+    let access = (0..written + read).map(|k| Storage {
+        read_only: k >= written,
+    });
+    let operands = layout(link, access);
+    let pipeline_layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        label: Some(&label),
+        bind_group_layouts: &[Some(common), Some(&operands)],
+        immediate_size: 0,
+    });
+    let compiled = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label: Some(&label),
+        layout: Some(&pipeline_layout),
+        module: &module,
+        entry_point: Some(kernel.entry_point()),
+        compilation_options: wgpu::PipelineCompilationOptions {
+            constants: &[],
+            // The sums write every word of it that they read.
+            zero_initialize_workgroup_memory: false,
+        },
+        cache: None,
+    });
+    Pipeline { compiled, operands }
+}
+
+fn layout(
+    link: &Link,
+    buffers: impl IntoIterator<Item = wgpu::BufferBindingType>,
+) -> wgpu::BindGroupLayout {
+    let entry = |(binding, ty)| wgpu::BindGroupLayoutEntry {
+        binding,
+        visibility: wgpu::ShaderStages::COMPUTE,
+        ty: wgpu::BindingType::Buffer {
+            ty,
+            has_dynamic_offset: ty == Uniform,
+            min_binding_size: None,
+        },
+        count: None,
+    };
+    let entries: Vec<_> = (0..).zip(buffers).map(entry).collect();
+    link.device
+        .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+            label: None,
+            entries: &entries,
+        })
+}

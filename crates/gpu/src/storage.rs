@@ -1,0 +1,111 @@
+//! Storage buffers, and the bind groups that last exactly as long as all their buffers do.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use crate::link::Link;
+use crate::lock;
+
+/// With the state, this makes the eight storage buffers that every WebGPU device allows.
+const MAX_OPERANDS: usize = 7;
+
+/// The buffers of a bind group, padded with 0. No two layouts have the same number of buffers.
+type Key = [u64; MAX_OPERANDS];
+
+/// A buffer that kernels can bind.
+pub(crate) struct Storage {
+    pub buffer: wgpu::Buffer,
+    id: u64,
+    bind_groups: BindGroups,
+}
+
+impl Storage {
+    /// A buffer of zeros.
+    pub fn new(link: &Link, bind_groups: &BindGroups, label: &str, bytes: usize) -> Self {
+        use wgpu::BufferUsages as Usage;
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        // An empty buffer cannot be bound. This holds one element of any type.
+        let size = if bytes == 0 { 16 } else { bytes as u64 };
+        let usage = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
+        Self {
+            buffer: link.buffer(label, size, usage),
+            id: NEXT_ID.fetch_add(1, Relaxed),
+            bind_groups: bind_groups.clone(),
+        }
+    }
+}
+
+impl Drop for Storage {
+    fn drop(&mut self) {
+        lock(&self.bind_groups.0).forget(self.id);
+    }
+}
+
+/// A shared cache of bind groups.
+#[derive(Clone, Default)]
+pub(crate) struct BindGroups(Arc<Mutex<Cache>>);
+
+impl BindGroups {
+    pub fn get(
+        &self,
+        link: &Link,
+        layout: &wgpu::BindGroupLayout,
+        operands: &[&Storage],
+    ) -> wgpu::BindGroup {
+        let key: Key = std::array::from_fn(|k| operands.get(k).map_or(0, |operand| operand.id));
+        let Cache { groups, uses } = &mut *lock(&self.0);
+        let group = groups.entry(key).or_insert_with(|| {
+            for operand in operands {
+                uses.entry(operand.id).or_default().insert(key);
+            }
+            let resources = operands.iter().map(|o| o.buffer.as_entire_binding());
+            bind_group(link, layout, resources)
+        });
+        group.clone()
+    }
+
+    #[cfg(test)]
+    pub fn count(&self) -> usize {
+        lock(&self.0).groups.len()
+    }
+}
+
+#[derive(Default)]
+struct Cache {
+    groups: HashMap<Key, wgpu::BindGroup>,
+    /// The groups that hold each buffer, and so would keep its memory from being freed.
+    uses: HashMap<u64, HashSet<Key>>,
+}
+
+impl Cache {
+    fn forget(&mut self, id: u64) {
+        for key in self.uses.remove(&id).unwrap_or_default() {
+            self.groups.remove(&key);
+            for other in key {
+                if let Some(keys) = self.uses.get_mut(&other) {
+                    keys.remove(&key);
+                }
+            }
+        }
+    }
+}
+
+/// A group of resources, numbered from 0.
+pub(crate) fn bind_group<'a>(
+    link: &Link,
+    layout: &wgpu::BindGroupLayout,
+    resources: impl IntoIterator<Item = wgpu::BindingResource<'a>>,
+) -> wgpu::BindGroup {
+    let entries: Vec<_> = (0..)
+        .zip(resources)
+        .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
+        .collect();
+    link.watch(|| {
+        link.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout,
+            entries: &entries,
+        })
+    })
+}

@@ -1,0 +1,108 @@
+//! Vectors, in shards that each fit a binding, and their passage to and from the host.
+
+use std::marker::PhantomData;
+
+use krylith_core::DeviceError;
+
+use crate::link::{Staging, put};
+use crate::readback::Span;
+use crate::storage::Storage;
+use crate::{Device, GpuReal};
+
+/// Numbers are converted on their way to staging memory in runs that stay in the cache.
+const CONVERSION_RUN: usize = 1024;
+
+/// A dense vector on the device.
+pub struct Vector<T> {
+    len: usize,
+    /// At least one, unless the device has failed. All but the last have the same length.
+    pub(crate) shards: Vec<Shard>,
+    real: PhantomData<T>,
+}
+
+pub(crate) struct Shard {
+    pub storage: Storage,
+    pub len: usize,
+}
+
+impl<T: GpuReal> Vector<T> {
+    /// The number of entries.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no entries.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub(crate) fn zeros(device: &Device, len: usize) -> Self {
+        let (link, shard_len) = (&device.0.link, device.0.shard_len);
+        // Drivers that overcommit would grant every shard, and fail only on use.
+        let bytes = len.saturating_mul(size_of::<T>()) as u64;
+        if let Some(memory) = device.adapter().memory_bytes.filter(|&m| m < bytes) {
+            let reason = format!("a vector needs {bytes} bytes, and there are {memory}");
+            link.fail(DeviceError::OutOfMemory(reason));
+        }
+        let shard = |start: usize| {
+            let len = shard_len.min(len - start);
+            let storage = device.storage("entries", len * size_of::<T>());
+            Shard { storage, len }
+        };
+        let starts = (0..len.max(1)).step_by(shard_len);
+        Self {
+            len,
+            shards: starts
+                .take_while(|_| !link.has_failed())
+                .map(shard)
+                .collect(),
+            real: PhantomData,
+        }
+    }
+
+    pub(crate) fn buffers(&self) -> Vec<wgpu::Buffer> {
+        let buffers = self.shards.iter().map(|shard| &shard.storage.buffer);
+        buffers.cloned().collect()
+    }
+
+    /// Overwrites the entries, after the work that is queued.
+    pub(crate) fn write<S: Copy>(&mut self, device: &Device, x: &[S], convert: impl Fn(S) -> T) {
+        assert_eq!(x.len(), self.len, "the lengths differ");
+        device.stream().flush();
+        for (shard, x) in self.shards.iter().zip(x.chunks(device.0.shard_len)) {
+            let fill = |mut staging: Staging<'_>| {
+                let mut converted = [T::ZERO; CONVERSION_RUN];
+                for run in x.chunks(CONVERSION_RUN) {
+                    let converted = &mut converted[..run.len()];
+                    (converted.iter_mut().zip(run)).for_each(|(to, &from)| *to = convert(from));
+                    put(&mut staging, converted);
+                }
+            };
+            let bytes = x.len() * size_of::<T>();
+            device.0.link.upload(&shard.storage.buffer, 0, bytes, fill);
+        }
+        device.stream().drain_uploads();
+    }
+
+    /// Waits for the entries.
+    pub(crate) fn read<D>(
+        &self,
+        device: &Device,
+        y: &mut [D],
+        convert: impl Fn(T) -> D,
+    ) -> Result<(), DeviceError> {
+        assert_eq!(y.len(), self.len, "the lengths differ");
+        let spans = self.shards.iter().map(|shard| {
+            let bytes = (shard.len * size_of::<T>()) as u64;
+            Span::new(&shard.storage.buffer, 0..bytes)
+        });
+        let mut done = 0;
+        device.stream().read(spans, |bytes| {
+            let entries = bytes.chunks_exact(size_of::<T>());
+            for (to, from) in y[done..].iter_mut().zip(entries) {
+                *to = convert(bytemuck::pod_read_unaligned(from));
+            }
+            done += bytes.len() / size_of::<T>();
+        })
+    }
+}

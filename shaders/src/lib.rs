@@ -1,0 +1,24 @@
+//! Krylith's WGSL kernels, one family to a file.
+//!
+//! A shader is a prelude of aliases and constants, then [`STATE`], one of the two `SUM_` files and
+//! one family. Each file opens with the names that it expects of the prelude.
+//!
+//! This crate is internal: depend on `krylith`, whose API is the stable one.
+
+/// The halt flag, the scalars and the partial sums, which every kernel sees.
+pub const STATE: &str = include_str!("state.wgsl");
+/// Sums across invocations, by subgroup operations.
+pub const SUM_SUBGROUP: &str = include_str!("sum_subgroup.wgsl");
+/// Sums across invocations, through workgroup memory.
+pub const SUM_WORKGROUP: &str = include_str!("sum_workgroup.wgsl");
+
+/// Entry-by-entry updates of a vector.
+pub const UPDATE: &str = include_str!("update.wgsl");
+/// The first stage of a dot product.
+pub const DOT: &str = include_str!("dot.wgsl");
+/// Two vector updates, fused with the first stage of two dot products.
+pub const STEP: &str = include_str!("step.wgsl");
+/// The last stage of every reduction, and the guards.
+pub const FINISH: &str = include_str!("finish.wgsl");
+/// Products of a matrix and a vector.
+pub const PRODUCT: &str = include_str!("product.wgsl");

@@ -1,0 +1,177 @@
+// Products of one tile of a matrix and a vector.
+// Expects the type `stored` of the values, and SLICE, ROWS, COLUMNS and EPILOGUE.
+//
+// A team of threads shares each row. A slice is SLICE neighbouring threads, whose entries are
+// interleaved so that every read of the matrix is coalesced, however the rows are shared out.
+
+// ROWS: which row a thread works on.
+const SINGLE = 0u; // One thread to a row, in order.
+const TEAMS = 1u; // `params.lanes` threads to a row, in order.
+const LISTED = 2u; // As the plan lists, with teams sized by the row.
+
+// COLUMNS: how an entry's column is stored.
+const WIDE = 0u; // In 32 bits.
+const PACKED = 1u; // In 16 bits, counted from the slice's lowest column.
+const IMPLIED = 2u; // Not at all: the tile is full.
+
+// EPILOGUE: what becomes of s = Ax.
+const ASSIGN = 0u; // y = s
+const ASSIGN_DOT = 1u; // y = s, with each workgroup's part of x·y
+const ACCUMULATE = 2u; // y += as
+const RESIDUAL = 3u; // y = b - s
+const RELAX = 4u; // y = x + a d∘(b - s)
+
+const WIDE_PADDING = 0xffffffffu;
+const PACKED_PADDING = 0xffffu;
+
+struct Params {
+    @size(8) a: real,
+    first_row: u32,
+    rows: u32,
+    cols: u32,
+    lanes: u32,
+    // Where the plan's tables start. That of the slices is first.
+    crews_at: u32,
+    long_rows_at: u32,
+    row_list_at: u32,
+    first_partial: u32,
+}
+
+@group(1) @binding(0) var<storage, read_write> y: array<real>;
+@group(1) @binding(1) var<storage> plan: array<vec4<u32>>;
+@group(1) @binding(2) var<storage> columns: array<u32>;
+@group(1) @binding(3) var<storage> values: array<stored>;
+@group(1) @binding(4) var<storage> x: array<real>;
+@group(1) @binding(5) var<storage> b: array<real>;
+@group(1) @binding(6) var<storage> d: array<real>;
+
+// The rows of one workgroup. Where `lanes` exceeds WORKGROUP, it has one piece of one long row.
+struct Crew {
+    first: u32,
+    rows: u32,
+    lanes: u32,
+    first_lane: u32,
+}
+
+fn crew_of(group: u32) -> Crew {
+    if ROWS == LISTED {
+        let entry = plan[params.crews_at + group];
+        return Crew(entry.x, entry.y, entry.z, entry.w);
+    }
+    let lanes = select(params.lanes, 1u, ROWS == SINGLE);
+    let rows = WORKGROUP >> firstTrailingBit(lanes);
+    return Crew(group * rows, min(rows, params.rows - group * rows), lanes, 0u);
+}
+
+fn row_at(place: u32) -> u32 {
+    if ROWS == LISTED {
+        return params.first_row + plan[params.row_list_at + place / 4u][place % 4u];
+    }
+    return params.first_row + place;
+}
+
+// No branch, so that loads overlap. Padding must not carry a NaN of x into the sum.
+fn term(entry: u32, column: u32, is_present: bool) -> real {
+    return select(real(0), real(values[entry]) * x[select(0u, column, is_present)], is_present);
+}
+
+fn packed_term(entry: u32, lowest_column: u32, offset: u32) -> real {
+    return term(entry, lowest_column + offset, offset != PACKED_PADDING);
+}
+
+// The sum of one thread's entries. It is number `lane` of the `lanes` threads of its row.
+fn strand_sum(strand: u32, lane: u32, lanes: u32) -> real {
+    let slice = plan[strand / SLICE];
+    var entry = slice.x + strand % SLICE;
+    var word = slice.y + strand % SLICE;
+    let end = select(0u, entry + slice.z * SLICE, running());
+    var sum = real(0);
+    if COLUMNS == WIDE {
+        for (; entry < end; entry += SLICE) {
+            let column = columns[entry];
+            sum += term(entry, column, column != WIDE_PADDING);
+        }
+    } else if COLUMNS == PACKED {
+        for (; entry + SLICE < end; entry += 2u * SLICE) {
+            let pair = columns[word];
+            sum += packed_term(entry, slice.w, pair & 0xffffu);
+            sum += packed_term(entry + SLICE, slice.w, pair >> 16u);
+            word += SLICE;
+        }
+        if entry < end {
+            sum += packed_term(entry, slice.w, columns[word] & 0xffffu);
+        }
+    } else {
+        for (var column = lane; entry < end; entry += SLICE) {
+            sum += term(entry, column, column < params.cols);
+            column += lanes;
+        }
+    }
+    return sum;
+}
+
+// Writes a row's result, and returns its part of x·y.
+fn conclude(row: u32, sum: real) -> real {
+    if EPILOGUE == ACCUMULATE {
+        y[row] += params.a * sum;
+    } else if EPILOGUE == RESIDUAL {
+        y[row] = b[row] - sum;
+    } else if EPILOGUE == RELAX {
+        y[row] = x[row] + params.a * (d[row] * (b[row] - sum));
+    } else {
+        y[row] = sum;
+    }
+    if EPILOGUE == ASSIGN_DOT {
+        return x[row] * sum;
+    }
+    return real(0);
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn main(thread: Thread) {
+    let group = thread.group.x;
+    let crew = crew_of(group);
+    let team_size = min(crew.lanes, WORKGROUP);
+    let team = rank(thread) >> firstTrailingBit(team_size);
+    let lane = rank(thread) & (team_size - 1u);
+
+    var sum = strand_sum(group * WORKGROUP + rank(thread), crew.first_lane + lane, crew.lanes);
+    if ROWS != SINGLE {
+        if team_size > 1u {
+            sum = team_sum(thread, team_size, sum);
+        }
+    }
+
+    var xy = real(0);
+    if lane == 0u && team < crew.rows && running() {
+        if ROWS == LISTED && crew.lanes > WORKGROUP {
+            state.spare_partials[group].value = sum;
+        } else {
+            xy = conclude(row_at(crew.first + team), sum);
+        }
+    }
+    if EPILOGUE == ASSIGN_DOT {
+        xy = team_sum(thread, WORKGROUP, xy);
+        if rank(thread) == 0u {
+            state.partials[params.first_partial + group].value = xy;
+        }
+    }
+}
+
+// Follows `main`, with one workgroup to add up the pieces of each long row.
+@compute @workgroup_size(WORKGROUP)
+fn join(thread: Thread) {
+    let long_row = plan[params.long_rows_at + thread.group.x];
+    let row = params.first_row + long_row.x;
+    let first_piece = long_row.y;
+    let pieces = long_row.z;
+
+    var sum = real(0);
+    for (var piece = rank(thread); piece < pieces; piece += WORKGROUP) {
+        sum += state.spare_partials[first_piece + piece].value;
+    }
+    sum = team_sum(thread, WORKGROUP, sum);
+    if rank(thread) == 0u && running() {
+        state.partials[params.first_partial + first_piece].value = conclude(row, sum);
+    }
+}

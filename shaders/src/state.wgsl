@@ -1,0 +1,67 @@
+// What every kernel sees, in bind group 0.
+// Expects the type `real`, the constants WORKGROUP, TRAIL_SLOTS, SCALAR_SLOTS and PARTIAL_SLOTS,
+// and the family's `Params`.
+
+// Eight bytes in either precision, so that f32 and f64 kernels share one state.
+struct Slot {
+    @size(8) value: real,
+}
+
+struct State {
+    // 0 while kernels run, and then the number of guards up to and including the one that failed.
+    halted_after: u32,
+    sentinel: u32,
+    trail: array<Slot, TRAIL_SLOTS>,
+    scalars: array<Slot, SCALAR_SLOTS>,
+    // One for each workgroup of a reduction.
+    partials: array<Slot, PARTIAL_SLOTS>,
+    // The same for a second reduction, or for the pieces of long rows.
+    spare_partials: array<Slot, PARTIAL_SLOTS>,
+}
+
+const NO_SCALAR = 0xffffffffu;
+
+struct Factor {
+    @align(16) @size(8) constant: real,
+    numerator: u32,
+    denominator: u32,
+}
+
+// The operands of a pass over vectors, of which each workgroup takes `stretch` entries.
+struct Sweep {
+    a: Factor,
+    b: Factor,
+    len: u32,
+    stretch: u32,
+    // Whether the kernel's optional term is present.
+    has_term: u32,
+    first_partial: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read_write> state: State;
+
+// A halted kernel does no work, but never returns early: barriers need uniform control flow.
+fn running() -> bool {
+    return state.halted_after == 0u;
+}
+
+fn evaluate(factor: Factor) -> real {
+    if factor.numerator == NO_SCALAR {
+        return factor.constant;
+    }
+    let ratio = state.scalars[factor.numerator].value / state.scalars[factor.denominator].value;
+    return factor.constant * ratio;
+}
+
+// The entries `first`, `first + WORKGROUP`, ... below `end`, so that neighbours read neighbours.
+struct Share {
+    first: u32,
+    end: u32,
+}
+
+fn share_of(sweep: Sweep, thread: Thread) -> Share {
+    let start = thread.group.x * sweep.stretch;
+    let end = min(start + sweep.stretch, sweep.len);
+    return Share(start + rank(thread), select(0u, end, running()));
+}

@@ -1,0 +1,34 @@
+// y = (a first term) + by, where the second term is optional.
+// Expects the type `source` of x, and FIRST_TERM.
+
+const NOTHING = 0u;
+const SCALED = 1u; // ax
+const WEIGHTED = 2u; // a(d∘x)
+const CORRECTED = 3u; // x + a(d∘y)
+
+alias Params = Sweep;
+
+@group(1) @binding(0) var<storage, read_write> y: array<real>;
+@group(1) @binding(1) var<storage> x: array<source>;
+@group(1) @binding(2) var<storage> d: array<real>;
+
+@compute @workgroup_size(WORKGROUP)
+fn main(thread: Thread) {
+    let share = share_of(params, thread);
+    let a = evaluate(params.a);
+    let b = evaluate(params.b);
+    for (var i = share.first; i < share.end; i += WORKGROUP) {
+        var sum = real(0);
+        if FIRST_TERM == SCALED {
+            sum = a * real(x[i]);
+        } else if FIRST_TERM == WEIGHTED {
+            sum = a * (d[i] * real(x[i]));
+        } else if FIRST_TERM == CORRECTED {
+            sum = real(x[i]) + a * (d[i] * y[i]);
+        }
+        if params.has_term != 0u {
+            sum += b * y[i];
+        }
+        y[i] = sum;
+    }
+}
