@@ -152,6 +152,14 @@ impl<'a> Source<'a> {
                 }
                 let rows = &view.rows[chunk * CHUNK..][..values.len()];
                 let cols = &view.cols[chunk * CHUNK..][..values.len()];
+                if band.start <= span.start && span.end <= band.end {
+                    for ((&row, &col), &value) in rows.iter().zip(cols).zip(values) {
+                        if !(view.skips_diagonal && row == col) {
+                            take(row as usize, col, view.factor * value);
+                        }
+                    }
+                    continue;
+                }
                 // Picking without a branch: for scattered entries it would be a coin toss.
                 let mut count = 0;
                 for (k, (&row, &col)) in rows.iter().zip(cols).enumerate() {

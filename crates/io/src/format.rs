@@ -62,14 +62,14 @@ impl Format {
             refuse!("this is {foreign}, which cannot be read; save the data as Matrix Market");
         }
         match content.first() {
-            None if head.len() >= HEAD_BYTES => Ok(Self::Table),
-            None if head.trim_ascii().is_empty() => refuse!("the file is empty"),
-            None => refuse!("the file is empty but for comments"),
+            None if head.len() < HEAD_BYTES && head.trim_ascii().is_empty() => {
+                refuse!("the file is empty")
+            }
             Some(first) if is_markup(first) => refuse!(
                 "this is a web page (HTML or XML), not data; it may have been saved in place of a download"
             ),
             Some(_) if head.contains(&0) => refuse!("this is a binary file of an unknown format"),
-            Some(_) => Ok(Self::Table),
+            _ => Ok(Self::Table),
         }
     }
 }

@@ -12,7 +12,7 @@ const ENTRIES: u64 = 1 << 40;
 pub const LINE_BYTES: usize = 16 << 20;
 
 /// The most text in a table, which is held whole.
-pub const TABLE_BYTES: usize = 2 << 30;
+pub const TABLE_BYTES: usize = 1 << 30;
 
 /// The most memory that a compressed stream may ask for its window.
 pub const WINDOW_BYTES_LOG2: u32 = 30;
@@ -26,7 +26,7 @@ pub fn slots(entries: u64) -> u64 {
 /// Refuses a shape that the index type cannot hold.
 pub fn check_shape(rows: u64, cols: u64) -> Result<()> {
     if rows.max(cols) > DIMENSION {
-        refuse!("the size {rows} x {cols} is too large: the limit is {DIMENSION} rows or columns");
+        refuse!("the size is too large: the limit is {DIMENSION} rows or columns");
     }
     Ok(())
 }
@@ -39,8 +39,8 @@ pub fn check_entries(rows: u64, cols: u64, entries: u64) -> Result<()> {
     let most = slots(entries);
     if rows.max(cols) > most {
         refuse!(
-            "the size {rows} x {cols} is too large for {entries} entries, \
-             which allow at most {most} rows or columns"
+            "the size {rows} x {cols} is too large for an entry count of {entries}, \
+             which allows at most {most} rows or columns"
         );
     }
     Ok(())
@@ -48,10 +48,10 @@ pub fn check_entries(rows: u64, cols: u64, entries: u64) -> Result<()> {
 
 /// Refuses text that goes on and on without entries, as a decompression bomb does.
 pub fn check_padding(bytes: u64, entries: usize) -> Result<()> {
-    if bytes > (256 << 20) + 4096 * entries as u64 {
+    if bytes > (64 << 20) + 4096 * entries as u64 {
         refuse!(
             "{bytes} bytes of text hold only {entries} entries: \
-             the limit is 256 MiB plus 4 KiB an entry"
+             the limit is 64 MiB plus 4 KiB an entry"
         );
     }
     Ok(())

@@ -1,6 +1,5 @@
 //! The matrices that files become.
 
-use crate::assemble::Triplets;
 use crate::error::{Result, refuse};
 use crate::{limits, memory};
 
@@ -65,14 +64,24 @@ impl DenseMatrix {
 
     /// The nonzero values.
     pub(crate) fn to_sparse(&self) -> Result<SparseMatrix> {
-        let nonzeros = || self.values.iter().enumerate().filter(|(_, v)| **v != 0.0);
-        let mut triplets = Triplets::zeros(nonzeros().count())?;
-        for (k, (position, &value)) in nonzeros().enumerate() {
-            triplets.rows[k] = (position % self.rows) as u32;
-            triplets.cols[k] = (position / self.rows) as u32;
-            triplets.values[k] = value;
+        let len = self.values.iter().filter(|&&value| value != 0.0).count();
+        let mut offsets = memory::zeros(self.rows + 1)?;
+        let (mut cols, mut values) = (memory::zeros(len)?, memory::zeros(len)?);
+        let mut end = 0;
+        for i in 0..self.rows {
+            let row = self.values.iter().skip(i).step_by(self.rows).zip(0..);
+            for (&value, j) in row.filter(|&(&value, _)| value != 0.0) {
+                (cols[end], values[end]) = (j, value);
+                end += 1;
+            }
+            offsets[i + 1] = end;
         }
-        triplets.assemble((self.rows, self.cols), None)
+        Ok(SparseMatrix::new(
+            (self.rows, self.cols),
+            offsets,
+            cols,
+            values,
+        ))
     }
 }
 

@@ -88,10 +88,7 @@ fn plain_line<'a, const INDICES: usize>(
     }
     let mut value = 1.0;
     if header.field != Field::Pattern {
-        text = skip_spaces(text);
-        let len;
-        (value, len) = fast_float2::parse_partial(text).ok()?;
-        text = &text[len..];
+        (value, text) = plain_value(skip_spaces(text))?;
     }
     match skip_spaces(text) {
         [b'\n', rest @ ..] | [b'\r', b'\n', rest @ ..] | [b'\r', rest @ ..] => {
@@ -105,14 +102,35 @@ fn plain_line<'a, const INDICES: usize>(
 #[inline(always)]
 fn plain_index(text: &[u8], size: usize) -> Option<(u32, &[u8])> {
     let (mut index, mut len) = leading_digits(*text.first_chunk()?)?;
+
     while let digit @ b'0'..=b'9' = *text.get(len)? {
         index = index
             .saturating_mul(10)
             .saturating_add(u64::from(digit - b'0'));
         len += 1;
     }
-    let is_valid = text[len].is_ascii_whitespace() && (1..=size as u64).contains(&index);
-    is_valid.then(|| (index as u32 - 1, &text[len..]))
+    let rest = match &text[len..] {
+        [b' ', rest @ ..] => rest,
+        rest @ [b'\t' | b'\n' | b'\r', ..] => rest,
+        _ => return None,
+    };
+    (1..=size as u64)
+        .contains(&index)
+        .then(|| (index as u32 - 1, rest))
+}
+
+/// A decimal number with no `+` before it, and the text after it.
+#[inline(always)]
+fn plain_value(text: &[u8]) -> Option<(f64, &[u8])> {
+    // Signs are too random to branch on, as the parser would.
+    let negative = *text.first()? == b'-';
+    let digits = &text[usize::from(negative)..];
+    if !matches!(digits.first()?, b'0'..=b'9' | b'.') {
+        return None;
+    }
+    let (magnitude, len): (f64, _) = fast_float2::parse_partial(digits).ok()?;
+    let bits = magnitude.to_bits() | u64::from(negative) << 63;
+    Some((f64::from_bits(bits), &digits[len..]))
 }
 
 /// The value and length of the digits that open `bytes`, found in one word without a loop.

@@ -106,9 +106,7 @@ impl Header {
 
     fn from_banner(line: &str) -> Result<Self> {
         let lower_case = line.to_ascii_lowercase();
-        let words: Vec<_> = banner_words(&lower_case)
-            .take_while(|w| !w.starts_with('%'))
-            .collect();
+        let words: Vec<_> = banner_words(&lower_case).take(5).collect();
         let ["matrixmarket", object, layout, field, symmetry] = words[..] else {
             refuse!(
                 "expected a banner like `%%MatrixMarket matrix coordinate real general`, found {}",

@@ -38,6 +38,13 @@ impl Separator {
         })
     }
 
+    /// The cells of `line` without the empty ones at its end.
+    pub fn filled_cells(self, line: &str) -> Vec<Cell<'_>> {
+        let mut cells: Vec<_> = self.split(line).collect();
+        while cells.pop_if(|cell| cell.text.is_empty()).is_some() {}
+        cells
+    }
+
     fn matches(self, c: char) -> bool {
         match self {
             Self::Mark(mark) => c == mark,
@@ -76,6 +83,16 @@ impl Cell<'_> {
             .iter()
             .any(|marker| self.text.eq_ignore_ascii_case(marker))
             || is_formula_error(self.text)
+    }
+
+    /// Whether it is a name, a date, or the margin of a table that starts in the second column.
+    pub fn is_label(self) -> bool {
+        let is_date = || {
+            self.text.matches(['-', '/', ':']).count() >= 2
+                && !self.is_number()
+                && !number::is_complex(self.text)
+        };
+        self.text.is_empty() || self.is_name() || is_date()
     }
 
     /// Whether it is wording, and so neither a number nor a mistyped or missing one.

@@ -15,14 +15,23 @@ pub struct Dialect {
 }
 
 impl Dialect {
-    pub fn detect(lines: &[Line], demanded: Option<usize>) -> Result<Self> {
+    pub fn detect(
+        lines: &[Line],
+        demanded: Option<usize>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
         // Titles and headers stand at the top, so the last line shows how the data is written.
         let Some(last) = lines.last() else {
             refuse!("the file holds no numbers");
         };
         let mut separator = separator_of(last.text);
+        // A lone number at the end says nothing about the commas above it.
+        if separator.split(last.text).count() == 1 && lines.iter().any(is_cut_by_commas) {
+            separator = COMMA;
+        }
         if separator == COMMA && commas_are_decimal(lines, demanded)? {
             separator = Separator::Blanks;
+            warnings.push("the commas were read as decimal marks, not as separators".into());
         }
         let decimal_comma = has_decimal_commas(lines, separator)?;
         Ok(Self {
@@ -69,6 +78,11 @@ fn separator_of(line: &str) -> Separator {
     };
     let chosen = cuts.clone().find(gives_numbers).or(cuts.clone().next());
     chosen.unwrap_or(Separator::Blanks)
+}
+
+fn is_cut_by_commas(line: &Line) -> bool {
+    let mut cells = COMMA.split(line.text);
+    line.text.contains(',') && cells.clone().count() > 1 && cells.all(Cell::is_number)
 }
 
 /// Whether lines such as `1,5` hold one number each and not two.

@@ -40,8 +40,8 @@ pub fn read(
     }
     let text = encoding::decode(&bytes);
     let lines = content_lines(&text)?;
-    let dialect = Dialect::detect(&lines, demanded)?;
-    let frame = Frame::locate(&lines, dialect, demanded, warnings)?;
+    let dialect = Dialect::detect(&lines, demanded, warnings)?;
+    let frame = Frame::locate(&lines, dialect.separator, demanded, warnings)?;
     parse(&frame, dialect)
 }
 
@@ -58,8 +58,12 @@ pub fn write(output: &mut Output, matrix: &DenseMatrix, separator: u8) -> Result
 
 fn content_lines(whole: &str) -> Result<Vec<Line<'_>>> {
     let is_filler = |c| text::is_blank(c) || matches!(c, ',' | ';');
+    if let Some(at) = memchr::memmem::find(whole.as_bytes(), b"%%MatrixMarket") {
+        let cause = "a Matrix Market banner must open the file, but other text comes first";
+        return Err(Error::invalid(cause).at_line(text::lines(&whole.as_bytes()[..=at]).count()));
+    }
     let mut lines = Vec::new();
-    let (mut rest, mut number) = (whole, 0);
+    let (mut rest, mut number, mut padding) = (whole, 0, 0);
     while !rest.is_empty() {
         let (line, after) = text::split_line(rest.as_bytes());
         let text = without_comment(&rest[..line.len()]).trim_end_matches(text::is_blank);
@@ -68,6 +72,9 @@ fn content_lines(whole: &str) -> Result<Vec<Line<'_>>> {
         if !text.chars().all(is_filler) {
             lines.try_reserve(1).map_err(|_| Error::out_of_memory())?;
             lines.push(Line { number, text });
+        } else {
+            padding += line.len() as u64 + 1;
+            limits::check_padding(padding, lines.len())?;
         }
     }
     // Above the end, a row of quoted empty cells is how pandas writes missing values.
@@ -80,8 +87,10 @@ fn content_lines(whole: &str) -> Result<Vec<Line<'_>>> {
 
 fn without_comment(line: &str) -> &str {
     let start = line.trim_start_matches(text::is_blank);
-    if (start.starts_with(['#', '%']) || start.starts_with("//")) && !cells::is_formula_error(start)
-    {
+    let is_comment = ["#", "%", "//", "```"]
+        .iter()
+        .any(|mark| start.starts_with(mark));
+    if is_comment && !cells::is_formula_error(start) {
         return "";
     }
     let opens_comment = |&at: &usize| {
@@ -98,7 +107,7 @@ fn parse(frame: &Frame, dialect: Dialect) -> Result<DenseMatrix> {
     let (rows, cols) = (frame.rows.len(), frame.width);
     limits::check_shape(rows as u64, cols as u64)?;
     let parse_row = |row: usize, values: &mut [f64]| {
-        let mut cells = frame.cells(dialect, &frame.rows[row]);
+        let mut cells = frame.cells(row);
         for (col, value) in values.iter_mut().enumerate() {
             *value = match cells.next() {
                 Some(cell) if !cell.is_missing() => dialect.number(cell.text)?,
