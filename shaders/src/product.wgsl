@@ -80,11 +80,11 @@ fn packed_term(entry: u32, lowest_column: u32, offset: u32) -> real {
 }
 
 // The sum of one thread's entries. It is number `lane` of the `lanes` threads of its row.
-fn strand_sum(strand: u32, lane: u32, lanes: u32) -> real {
+fn strand_sum(strand: u32, lane: u32, lanes: u32, is_running: bool) -> real {
     let slice = plan[strand / SLICE];
     var entry = slice.x + strand % SLICE;
     var word = slice.y + strand % SLICE;
-    let end = select(0u, entry + slice.z * SLICE, running());
+    let end = select(0u, entry + slice.z * SLICE, is_running);
     var sum = real(0);
     if COLUMNS == WIDE {
         for (; entry < end; entry += SLICE) {
@@ -135,7 +135,9 @@ fn main(thread: Thread) {
     let team = rank(thread) >> firstTrailingBit(team_size);
     let lane = rank(thread) & (team_size - 1u);
 
-    var sum = strand_sum(group * WORKGROUP + rank(thread), crew.first_lane + lane, crew.lanes);
+    let is_running = running();
+    let strand = group * WORKGROUP + rank(thread);
+    var sum = strand_sum(strand, crew.first_lane + lane, crew.lanes, is_running);
     if ROWS != SINGLE {
         if team_size > 1u {
             sum = team_sum(thread, team_size, sum);
@@ -143,7 +145,7 @@ fn main(thread: Thread) {
     }
 
     var xy = real(0);
-    if lane == 0u && team < crew.rows && running() {
+    if lane == 0u && team < crew.rows && is_running {
         if ROWS == LISTED && crew.lanes > WORKGROUP {
             state.spare_partials[group].value = sum;
         } else {

@@ -9,11 +9,11 @@ use crate::matrix::Product;
 use crate::params::{self, NO_SCALAR, Sweep};
 use crate::precision::Precision;
 use crate::reduction::Reduction;
-use crate::state::{SCALAR_SLOTS, SLOT_BYTES, scalar_at};
+use crate::state::{SLOT_BYTES, scalar_at};
 use crate::storage::Storage;
 use crate::stream::Launch;
 use crate::vector::Shard;
-use crate::{Device, GpuReal, Matrix, Scalar, Vector, lock};
+use crate::{Device, GpuReal, Matrix, Scalar, Vector};
 
 /// Iterations between waits: enough to hide a round trip, and few to waste past the last.
 const LOOKAHEAD: usize = 16;
@@ -144,29 +144,8 @@ impl<T: GpuReal> Backend for Gpu<T> {
     }
 
     fn scalar(&self, value: f64) -> Scalar<T> {
-        let link = &self.device.0.link;
-        let mut stream = self.device.stream();
-        let pool = stream.scalars.clone();
-        let take = || lock(&pool).take();
-        let index = take().or_else(|| {
-            stream.submit();
-            take()
-        });
-        let index = index.unwrap_or_else(|| {
-            let reason = format!("more than {SCALAR_SLOTS} scalars are in use");
-            link.fail(DeviceError::OutOfMemory(reason));
-            0
-        });
-        let slot = Precision::of::<T>().encode(value);
-        link.upload(
-            &stream.state,
-            scalar_at(index),
-            slot.len(),
-            |mut staging| {
-                staging.copy_from_slice(&slot);
-            },
-        );
-        Scalar::new(index, pool)
+        let value = Precision::of::<T>().encode(value);
+        self.device.stream().scalar(value)
     }
 
     fn matrix(&self, a: CsrView<'_>, _: Structure) -> Matrix<T> {

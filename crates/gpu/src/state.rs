@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use krylith_core::LOOKAHEAD_LIMIT;
 
 use crate::kernel::MAX_GROUPS;
+use crate::link::{Link, put};
 use crate::lock;
 use crate::precision::Slot;
 
@@ -35,21 +36,31 @@ pub(crate) struct ScalarPool {
     free: Vec<u32>,
     /// Dropped, but perhaps named by work that is not yet submitted.
     retired: Vec<u32>,
+    /// The first values of new scalars, which go to the device with the next submission.
+    unsent: Vec<(u32, Slot)>,
 }
 
 impl ScalarPool {
-    pub fn take(&mut self) -> Option<u32> {
-        self.free.pop().or_else(|| {
-            let index = self.ever_used;
-            ((index as usize) < SCALAR_SLOTS).then(|| {
-                self.ever_used += 1;
-                index
-            })
-        })
+    pub fn take(&mut self, value: Slot) -> Option<u32> {
+        if self.free.is_empty() && (self.ever_used as usize) < SCALAR_SLOTS {
+            self.free.push(self.ever_used);
+            self.ever_used += 1;
+        }
+        let index = self.free.pop()?;
+        self.unsent.push((index, value));
+        Some(index)
     }
 
-    /// Frees the dropped scalars, once all work is submitted.
-    pub fn recycle(&mut self) {
+    /// Just before a submission: uploads the new scalars, neighbours together, and frees the dropped.
+    pub fn synchronise(&mut self, link: &Link, state: &wgpu::Buffer) {
+        self.unsent.sort_unstable();
+        for run in self.unsent.chunk_by(|a, b| a.0 + 1 == b.0) {
+            let bytes = run.len() * size_of::<Slot>();
+            link.upload(state, scalar_at(run[0].0), bytes, |mut staging| {
+                run.iter().for_each(|(_, value)| put(&mut staging, value));
+            });
+        }
+        self.unsent.clear();
         self.free.append(&mut self.retired);
     }
 }

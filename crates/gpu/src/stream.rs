@@ -13,7 +13,9 @@ use crate::params::{Finish, Guard, PARAMS_BYTES};
 use crate::pipelines::Pipelines;
 use crate::precision::{Precision, Slot};
 use crate::readback::{Readback, Span};
-use crate::state::{HALT_AT, SLOT_BYTES, STATE_BYTES, ScalarPool, TRAIL_AT, TRAIL_SLOTS};
+use crate::state::{
+    HALT_AT, SCALAR_SLOTS, SLOT_BYTES, STATE_BYTES, Scalar, ScalarPool, TRAIL_AT, TRAIL_SLOTS,
+};
 use crate::storage::{BindGroups, Storage, bind_group};
 
 /// A submission ends before it holds more dispatches than this,
@@ -55,7 +57,7 @@ struct Batch {
 pub(crate) struct Stream {
     link: Arc<Link>,
     pub state: wgpu::Buffer,
-    pub scalars: Arc<Mutex<ScalarPool>>,
+    scalars: Arc<Mutex<ScalarPool>>,
     params: wgpu::Buffer,
     params_stride: usize,
     common: wgpu::BindGroup,
@@ -101,6 +103,20 @@ impl Stream {
             guards: Vec::new(),
             submitted_uploads: 0,
         }
+    }
+
+    pub fn scalar<T>(&mut self, value: Slot) -> Scalar<T> {
+        let pool = self.scalars.clone();
+        let take = || lock(&pool).take(value);
+        let index = take().or_else(|| {
+            self.submit();
+            take()
+        });
+        if index.is_none() {
+            let reason = format!("more than {SCALAR_SLOTS} scalars are in use");
+            self.link.fail(DeviceError::OutOfMemory(reason));
+        }
+        Scalar::new(index.unwrap_or(0), pool)
     }
 
     pub fn launch<P: Pod>(&mut self, launch: Launch<'_, P>) {
@@ -222,7 +238,7 @@ impl Stream {
         let Batch {
             encoded, params, ..
         } = std::mem::take(&mut self.batch);
-        lock(&self.scalars).recycle();
+        lock(&self.scalars).synchronise(&self.link, &self.state);
         let link = &self.link;
         self.submitted_uploads = link.uploaded_bytes.get();
         if link.poll(false).is_ok() {
