@@ -110,7 +110,7 @@ pub fn quiet_drivers() {
     let is_only_thread =
         || std::fs::read_dir("/proc/self/task").is_ok_and(|threads| threads.count() == 1);
     if cfg!(target_os = "linux") && !layer_has_a_use && is_only_thread() {
-        // SAFETY: no other thread exists to read the environment, and only this one could start one.
+        // SAFETY: no other thread exists to read the environment, and none is started here.
         unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
     }
 }

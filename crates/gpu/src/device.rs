@@ -114,7 +114,7 @@ impl Device {
         self.0.has_f64
     }
 
-    /// The wgpu device and queue, on which to build the pipelines for [`Gpu::encode`](crate::Gpu::encode).
+    /// The wgpu device and queue, to build pipelines for [`Gpu::encode`](crate::Gpu::encode).
     pub fn as_wgpu(&self) -> (&wgpu::Device, &wgpu::Queue) {
         (&self.0.link.device, &self.0.link.queue)
     }
@@ -140,7 +140,7 @@ impl Device {
         self.0.link.device.destroy();
     }
 
-    /// Neither the caller's code nor rayon may run under this lock, since either can come back here.
+    /// Neither the caller's code nor rayon may run under this lock: either can come back here.
     pub(crate) fn stream(&self) -> MutexGuard<'_, Stream> {
         lock(&self.0.stream)
     }

@@ -43,7 +43,7 @@ impl Precision {
         }
     }
 
-    /// Rounds down, so that a number of this precision exceeds the result just if it exceeds `floor`.
+    /// Rounds down, so that the same numbers of this precision exceed the result as `floor`.
     pub fn encode_floor(self, floor: f64) -> Slot {
         let nearest = floor as f32;
         if self == Self::F32 && f64::from(nearest) > floor {

@@ -51,7 +51,7 @@ impl ScalarPool {
         Some(index)
     }
 
-    /// Just before a submission: uploads the new scalars, neighbours together, and frees the dropped.
+    /// Before a submission: uploads the new scalars, neighbours together, and frees the dropped.
     pub fn synchronise(&mut self, link: &Link, state: &wgpu::Buffer) {
         self.unsent.sort_unstable();
         for run in self.unsent.chunk_by(|a, b| a.0 + 1 == b.0) {

@@ -6,6 +6,7 @@ mod products;
 mod subject;
 mod vectors;
 
+use krylith_core::Backend;
 use krylith_cpu::{Cpu, Isa};
 use krylith_gpu::{Device, Gpu, GpuReal, Request, adapters};
 use subject::{Size, Subject};
@@ -56,14 +57,19 @@ macro_rules! contract {
 }
 
 contract! {
-    cpu_f64: Isa::available().into_iter().map(|isa| Subject::new(Cpu::<f64>::with_isa(isa), Size::Full));
-    cpu_f32: Isa::available().into_iter().map(|isa| Subject::new(Cpu::<f32>::with_isa(isa), Size::Full));
+    cpu_f64: every_isa(Cpu::<f64>::with_isa);
+    cpu_f32: every_isa(Cpu::<f32>::with_isa);
     gpu_f64: [gpu::<f64>(false, None)];
     gpu_f32: [gpu::<f32>(false, None)];
     gpu_baseline_f64: [gpu::<f64>(true, None)];
     gpu_baseline_f32: [gpu::<f32>(true, None)];
     gpu_sharded_f64: [gpu::<f64>(false, Some(1024))];
     gpu_sharded_f32: [gpu::<f32>(true, Some(1024))];
+}
+
+fn every_isa<B: Backend>(cpu: fn(Isa) -> B) -> Vec<Subject<B>> {
+    let subject = |isa| Subject::new(cpu(isa), Size::Full);
+    Isa::available().into_iter().map(subject).collect()
 }
 
 /// A device for one test alone, since guards halt a whole device.

@@ -1,4 +1,4 @@
-//! The other tests run clean under Vulkan's validation layers, with their checks of synchronisation.
+//! The other tests run clean under Vulkan's validation layers, synchronisation checks included.
 
 use std::process::Command;
 
