@@ -107,6 +107,9 @@ pub trait Backend: Clone + Send + Sync + Sized + 'static {
     /// Stores a matrix.
     fn matrix(&self, a: CsrView<'_>, structure: Structure) -> Self::Matrix;
 
+    /// The name of a stored matrix's layout, and the bytes of it that one product reads.
+    fn layout(&self, a: &Self::Matrix) -> (&'static str, u64);
+
     /// Overwrites `y` with numbers from the host.
     fn upload(&self, x: &[f64], y: &mut Self::Vector);
     /// Copies `x` to the host.

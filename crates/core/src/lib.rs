@@ -11,7 +11,9 @@ mod status;
 
 pub use backend::{Backend, DeviceError, Factor, LOOKAHEAD_LIMIT, Step};
 pub use csr::{Csr, CsrView, Structure};
-pub use operator::{HostOperator, LinearOperator, Preconditioner, Transpose, WithTranspose};
+pub use operator::{
+    HostOperator, LinearOperator, Normal, Preconditioner, Transpose, WithTranspose,
+};
 pub use random::Random;
 pub use real::{Real, power_of_two_near};
 pub use status::{Progress, Status, Stop};

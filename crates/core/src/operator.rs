@@ -1,5 +1,7 @@
 //! Linear maps, known only by their action on vectors.
 
+use std::cell::RefCell;
+
 use crate::{Backend, Real};
 
 /// A linear map A. No solver needs its entries.
@@ -57,6 +59,32 @@ impl<B: Backend, A: LinearOperator<B>> LinearOperator<B> for WithTranspose<A> {
 impl<B: Backend, A: LinearOperator<B>> Transpose<B> for WithTranspose<A> {
     fn apply_transpose(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
         self.backward.apply(backend, x, y);
+    }
+}
+
+/// AᵀA, which is never formed.
+pub struct Normal<B: Backend, A> {
+    a: A,
+    image: RefCell<B::Vector>,
+}
+
+impl<B: Backend, A: Transpose<B>> Normal<B, A> {
+    /// Wraps A.
+    pub fn new(backend: &B, a: A) -> Self {
+        let image = backend.zeros(a.shape().0).into();
+        Self { a, image }
+    }
+}
+
+impl<B: Backend, A: Transpose<B>> LinearOperator<B> for Normal<B, A> {
+    fn shape(&self) -> (usize, usize) {
+        (self.a.shape().1, self.a.shape().1)
+    }
+
+    fn apply(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
+        let image = &mut *self.image.borrow_mut();
+        self.a.apply(backend, x, image);
+        self.a.apply_transpose(backend, image, y);
     }
 }
 

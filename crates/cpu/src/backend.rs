@@ -46,7 +46,7 @@ impl<T: Real> Cpu<T> {
         fork(&Even { len, tile, cost }, outputs, |_, range, outputs| {
             self.isa.run(
                 #[inline(always)]
-                |_| kernel(range, outputs),
+                || kernel(range, outputs),
             )
         })
     }
@@ -108,6 +108,10 @@ impl<T: Real> Backend for Cpu<T> {
 
     fn matrix(&self, a: CsrView<'_>, structure: Structure) -> Matrix {
         Matrix::new::<T>(a, structure)
+    }
+
+    fn layout(&self, a: &Matrix) -> (&'static str, u64) {
+        a.describe()
     }
 
     fn upload(&self, x: &[f64], y: &mut Vec<T>) {
@@ -294,5 +298,16 @@ impl<T: Real> LinearOperator<Cpu<T>> for Matrix {
             #[inline(always)]
             |rows, ax| dot(&x[rows], ax),
         );
+    }
+}
+
+/// Plain CSR, for the few products of a set-up that would not repay a better layout.
+impl LinearOperator<Cpu> for CsrView<'_> {
+    fn shape(&self) -> (usize, usize) {
+        (self.rows(), self.cols)
+    }
+
+    fn apply(&self, _: &Cpu, x: &Vec<f64>, y: &mut Vec<f64>) {
+        crate::rows::update(y, |i, y| *y = self.row_dot(i, x));
     }
 }

@@ -2,8 +2,6 @@
 
 use pulp::Arch;
 
-use crate::lanes::Gather;
-
 /// A set of vector instructions that this CPU has.
 #[derive(Clone, Copy, Debug)]
 pub struct Isa(Arch);
@@ -45,24 +43,7 @@ impl Isa {
     ///
     /// Only what is inlined gets the instructions, so mark the closure `#[inline(always)]`.
     #[inline(always)]
-    pub(crate) fn run<R>(self, kernel: impl FnOnce(Gather) -> R) -> R {
-        match self.0 {
-            #[cfg(target_arch = "x86_64")]
-            Arch::V4(simd) => simd.vectorize(
-                #[inline(always)]
-                || kernel(Gather::Avx512(simd)),
-            ),
-            #[cfg(target_arch = "x86_64")]
-            Arch::V3(simd) => simd.vectorize(
-                #[inline(always)]
-                || kernel(Gather::Loads),
-            ),
-            #[cfg(target_arch = "aarch64")]
-            Arch::Neon(simd) => simd.vectorize(
-                #[inline(always)]
-                || kernel(Gather::Loads),
-            ),
-            _ => kernel(Gather::Loads),
-        }
+    pub(crate) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
+        self.0.dispatch(kernel)
     }
 }

@@ -14,6 +14,16 @@ pub fn multiply_add<T: Real, V: Real>(sum: &mut Lanes<T>, a: &Lanes<V>, x: &Lane
     }
 }
 
+/// Asks for the lanes of a stream that will be due soon. The hardware stops at each page's end.
+#[inline(always)]
+pub fn prefetch_lanes<V>(stream: &[V]) {
+    const AHEAD_BYTES: usize = 1024;
+    const LINE: usize = 64;
+    for line in 0..(LANES * size_of::<V>()).div_ceil(LINE) {
+        crate::memory::prefetch(stream, (AHEAD_BYTES + line * LINE) / size_of::<V>());
+    }
+}
+
 /// The sum over the lanes.
 ///
 /// Out of line, or the optimiser shapes the caller's loop around this sum and narrows its vectors.
@@ -49,46 +59,16 @@ pub fn weighted_square<T: Real>(d: &[T], x: &[T]) -> f64 {
     rest.fold(total(sum), |sum, (&d, &x)| sum + (d * x * x).wide())
 }
 
-/// How scattered numbers are brought into lanes.
-#[derive(Clone, Copy)]
-pub enum Gather {
-    Loads,
-    #[cfg(target_arch = "x86_64")]
-    Avx512(pulp::x86::V4),
-}
-
-impl Gather {
-    /// `x[index]` for each index.
-    ///
-    /// # Safety
-    /// Every index is below `x.len()` and below 2³¹.
-    #[inline(always)]
-    pub unsafe fn load<T: Real>(self, x: &[T], indices: Lanes<u32>) -> Lanes<T> {
-        match self {
-            Self::Loads => {
-                let mut lanes = [T::ZERO; LANES];
-                for lane in 0..LANES {
-                    // SAFETY: the caller keeps the indices within `x`.
-                    lanes[lane] = unsafe { *x.get_unchecked(indices[lane] as usize) };
-                }
-                lanes
-            }
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: the token proves AVX-512, and the caller keeps the indices within `x`.
-            Self::Avx512(_proof) => unsafe {
-                use std::arch::x86_64::{__m256i, _mm512_i32gather_pd, _mm512_i32gather_ps};
-
-                use bytemuck::{bytes_of, cast, pod_read_unaligned};
-                if T::IS_SINGLE {
-                    let lanes = _mm512_i32gather_ps::<4>(cast(indices), x.as_ptr().cast());
-                    pod_read_unaligned(bytes_of(&lanes))
-                } else {
-                    let [low, high]: [__m256i; 2] = cast(indices);
-                    let low = _mm512_i32gather_pd::<8>(low, x.as_ptr().cast());
-                    let high = _mm512_i32gather_pd::<8>(high, x.as_ptr().cast());
-                    pod_read_unaligned(bytes_of(&[low, high]))
-                }
-            },
-        }
+/// `x[index]` for each index.
+///
+/// # Safety
+/// Every index is below `x.len()`.
+#[inline(always)]
+pub unsafe fn gather<T: Real>(x: &[T], indices: &Lanes<impl Into<u32> + Copy>) -> Lanes<T> {
+    let mut lanes = [T::ZERO; LANES];
+    for lane in 0..LANES {
+        // SAFETY: the caller keeps the indices within `x`.
+        lanes[lane] = unsafe { *x.get_unchecked(indices[lane].into() as usize) };
     }
+    lanes
 }

@@ -65,3 +65,14 @@ pub fn split_by<T>(mut slice: &mut [T], lengths: impl Iterator<Item = usize>) ->
     let take = |len| slice.split_off_mut(..len).expect("the parts fit the slice");
     lengths.map(take).collect()
 }
+
+/// What is left under this process's limit on address space, where it has one.
+pub fn address_space_left() -> Option<u64> {
+    let number = |file: &str, label: &str| -> Option<u64> {
+        let text = std::fs::read_to_string(file).ok()?;
+        let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
+        rest.split_whitespace().next()?.parse().ok()
+    };
+    let limit = number("/proc/self/limits", "Max address space")?;
+    Some(limit.saturating_sub(1024 * number("/proc/self/status", "VmSize:")?))
+}

@@ -1,11 +1,12 @@
 //! Parallel passes over the rows of host matrices, for set-up and for checks.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use krylith_core::Csr;
 use rayon::prelude::*;
 
-use crate::memory::{GRAIN, advise_huge_pages, reserved, split_by};
+use crate::memory::{GRAIN, advise_huge_pages, reserved, split_by, tabulate, zeroed};
 
 /// Maps fixed blocks of `0..len` in parallel, and gives the results in order.
 pub fn map_blocks<R: Send>(len: usize, map: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
@@ -29,6 +30,14 @@ pub fn max(len: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
     parts.into_iter().fold(0.0, larger)
 }
 
+/// The first `Some` over `0..len`, sought in parallel.
+pub fn find<R: Send>(len: usize, test: impl Fn(usize) -> Option<R> + Sync + Send) -> Option<R> {
+    (0..len)
+        .into_par_iter()
+        .with_min_len(GRAIN)
+        .find_map_first(test)
+}
+
 /// Calls `update(i, &mut items[i])` for every item, in parallel.
 pub fn update<T: Send>(items: &mut [T], update: impl Fn(usize, &mut T) + Sync) {
     let block = |(k, block): (usize, &mut [T])| {
@@ -41,6 +50,84 @@ pub fn update<T: Send>(items: &mut [T], update: impl Fn(usize, &mut T) + Sync) {
     } else {
         items.par_chunks_mut(GRAIN).enumerate().for_each(block);
     }
+}
+
+/// Calls `update(row, its part of entries)` for every row of a CSR array, in parallel.
+pub fn update_rows<T: Send>(
+    offsets: &[usize],
+    entries: &mut [T],
+    update: impl Fn(usize, &mut [T]) + Sync,
+) {
+    split_rows(offsets, entries)
+        .into_par_iter()
+        .enumerate()
+        .for_each(|(k, part)| {
+            spans(offsets, k).for_each(|(row, span)| update(row, &mut part[span]));
+        });
+}
+
+/// Calls `visit(workspace, i)` for each i in `0..len`, with one workspace a thread.
+pub fn for_each<W>(
+    len: usize,
+    workspace: impl Fn() -> W + Sync,
+    visit: impl Fn(&mut W, usize) + Sync,
+) {
+    let next = AtomicUsize::new(0);
+    let workers = rayon::current_num_threads().min(len.div_ceil(GRAIN));
+    (0..workers).into_par_iter().for_each(|_| {
+        let mut own = workspace();
+        let starts = std::iter::repeat_with(|| next.fetch_add(GRAIN, Ordering::Relaxed));
+        for start in starts.take_while(|&start| start < len) {
+            (start..len.min(start + GRAIN)).for_each(|i| visit(&mut own, i));
+        }
+    });
+}
+
+/// Builds a matrix whose row lengths are known: `fill(row, columns, values)` runs in parallel.
+pub fn build_sized(
+    rows: usize,
+    cols: usize,
+    length: impl Fn(usize) -> usize + Sync + Send,
+    fill: impl Fn(usize, &mut [u32], &mut [f64]) + Sync,
+) -> Csr<'static> {
+    let mut offsets = tabulate(rows + 1, |i| i.checked_sub(1).map_or(0, &length));
+    offsets.iter_mut().fold(0, |before, offset| {
+        *offset += before;
+        *offset
+    });
+    let (mut columns, mut values) = (zeroed(offsets[rows]), zeroed(offsets[rows]));
+    let parts = (
+        split_rows(&offsets, &mut columns),
+        split_rows(&offsets, &mut values),
+    );
+    parts
+        .into_par_iter()
+        .enumerate()
+        .for_each(|(k, (columns, values))| {
+            for (row, span) in spans(&offsets, k) {
+                fill(row, &mut columns[span.clone()], &mut values[span]);
+            }
+        });
+    Csr::new(cols, offsets, columns, values)
+}
+
+/// Cuts a CSR array into fixed blocks of rows.
+fn split_rows<'a, T>(offsets: &[usize], entries: &'a mut [T]) -> Vec<&'a mut [T]> {
+    let rows = offsets.len() - 1;
+    split_by(
+        entries,
+        (0..rows)
+            .step_by(GRAIN)
+            .map(|first| offsets[rows.min(first + GRAIN)] - offsets[first]),
+    )
+}
+
+/// The rows of one such block, each with its place in the block.
+#[inline(always)]
+fn spans(offsets: &[usize], block: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
+    let first = block * GRAIN;
+    let ends = offsets[first..].windows(2).take(GRAIN);
+    (first..).zip(ends.map(move |ends| ends[0] - offsets[first]..ends[1] - offsets[first]))
 }
 
 /// Receives the rows that one thread makes.
@@ -69,6 +156,16 @@ impl RowSink {
     ) {
         self.columns.extend(columns);
         self.values.extend(values);
+    }
+
+    /// Adds whole rows of one length, and lends their columns and values to be filled in.
+    #[inline(always)]
+    pub fn add_rows(&mut self, rows: usize, length: usize) -> (&mut [u32], &mut [f64]) {
+        let start = self.columns.len();
+        self.ends.extend((1..=rows).map(|row| start + row * length));
+        self.columns.resize(start + rows * length, 0);
+        self.values.resize(start + rows * length, 0.0);
+        (&mut self.columns[start..], &mut self.values[start..])
     }
 
     /// Ends the current row.
@@ -127,6 +224,26 @@ pub fn build<W: Send>(
         batch = (BATCH_ENTRIES * wave / added.max(wave)).clamp(16, 4 * batch);
     }
     Csr::new(cols, offsets, columns, values)
+}
+
+/// Builds a matrix from each row's (column, value) pairs, sorting them and summing repeats in order.
+pub fn collect_sorted(
+    rows: usize,
+    cols: usize,
+    list: impl Fn(usize, &mut Vec<(usize, f64)>) + Sync,
+) -> Csr<'static> {
+    build(rows, cols, Vec::new, |entries, row, sink| {
+        entries.clear();
+        list(row, entries);
+        entries.sort_by_key(|&(column, _)| column);
+        for repeats in entries.chunk_by(|x, y| x.0 == y.0) {
+            sink.push(
+                repeats[0].0 as u32,
+                repeats.iter().map(|(_, value)| value).sum(),
+            );
+        }
+        sink.end_row();
+    })
 }
 
 /// Appends one array of every sink, in parallel.

@@ -152,6 +152,10 @@ impl<T: GpuReal> Backend for Gpu<T> {
         Matrix::new(&self.device, a)
     }
 
+    fn layout(&self, a: &Matrix<T>) -> (&'static str, u64) {
+        (a.layout(), a.bytes())
+    }
+
     fn upload(&self, x: &[f64], y: &mut Vector<T>) {
         y.write(&self.device, x, T::of);
     }

@@ -63,13 +63,13 @@ impl<B: Backend> Cg<B> {
             m.apply(backend, r, q);
             backend.dot(r, q, rho);
         }
-        guard(rho, 0.0)?;
         let beta = Factor::ratio(&*rho, &*rho_old);
         match m.inverse_diagonal() {
             Some(d) => backend.multiply(1.0, d, r, beta, p),
             None => backend.axpby(1.0.into(), q, beta, p),
         }
         a.apply_dot(backend, p, q, pq);
+        guard(rho, 0.0)?;
         guard(pq, 0.0)?;
         let alpha = Factor::ratio(&*rho, &*pq);
         let weighted = m.inverse_diagonal().map(|d| (d, &mut *rho_old));

@@ -65,6 +65,7 @@ const FRUITLESS_ROUNDS: usize = 3;
 /// The fall in the residual that is asked of a round when the method's own figure soon drifts.
 const SHORT_ROUND: f64 = 1e-2;
 const LONG_ROUND: f64 = 1e-14;
+const FIRST_BATCH: usize = 8;
 const DIVERGENCE: f64 = 1e12;
 
 impl<B: Backend> Driver<B> {
@@ -151,11 +152,19 @@ fn round<B: Backend>(
     run: &mut Run<'_>,
 ) -> Result<(f64, Option<Status>), DeviceError> {
     let (mut norm, mut lowest, mut lowered_at) = (start.norm, start.norm, run.iterations);
+    let first = run.iterations;
     let mut halt = run.stop.reached(run.iterations);
     while halt.is_none() {
-        let steps = system
-            .backend
-            .lookahead()
+        // A device skips what is queued past the target, but each skipped kernel is still launched.
+        let done = run.iterations - first;
+        let expected = done as f64 * (norm / target).ln() / (start.norm / norm).ln();
+        let wanted = if expected > 0.0 {
+            expected.min(1e6) as usize + 2
+        } else {
+            FIRST_BATCH.max(done)
+        };
+        let steps = wanted
+            .min(system.backend.lookahead())
             .min(run.stop.max_iterations - run.iterations);
         norms.clear();
         halt = method.advance(system, steps, target, norms)?;

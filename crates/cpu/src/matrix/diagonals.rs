@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::Write;
 use crate::Isa;
 use crate::fork::Even;
-use crate::lanes::{LANES, multiply_add};
+use crate::lanes::{LANES, multiply_add, prefetch_lanes};
 use crate::memory::zeroed;
 
 /// More streams than this defeat the hardware's prefetcher.
@@ -91,23 +91,31 @@ impl<V: Real> Diagonals<V> {
         let last_whole = self.size as isize - LANES as isize;
         isa.run(
             #[inline(always)]
-            |_| {
+            || {
                 let (terms, values, x) = (&self.terms[..], &self.values[..], x);
                 for (y, row) in runs.iter_mut().zip((first as isize..).step_by(LANES)) {
-                    let mut sum = [T::ZERO; LANES];
+                    let mut sum = match write {
+                        Write::Replace => [T::ZERO; LANES],
+                        Write::Add => *y,
+                    };
                     for term in terms {
                         let column = row + term.offset;
                         if (0..=last_whole).contains(&column) {
-                            let a = values[(row + term.start) as usize..].first_chunk();
-                            let x = x[column as usize..].first_chunk();
-                            multiply_add(&mut sum, a.unwrap(), x.unwrap());
+                            let (a, x) = (
+                                &values[(row + term.start) as usize..],
+                                &x[column as usize..],
+                            );
+                            prefetch_lanes(a);
+                            multiply_add(
+                                &mut sum,
+                                a.first_chunk().unwrap(),
+                                x.first_chunk().unwrap(),
+                            );
                         } else if column > -(LANES as isize) && column < self.size as isize {
                             multiply_add(&mut sum, &[T::of(1.0); LANES], &self.edge(term, row, x));
                         }
                     }
-                    for lane in 0..LANES {
-                        write.store(&mut y[lane], sum[lane]);
-                    }
+                    *y = sum;
                 }
             },
         );

@@ -61,20 +61,12 @@ impl Matrix {
         }
     }
 
-    /// The layout's name.
-    pub fn layout(&self) -> &'static str {
-        match &self.storage {
-            Storage::Single(layout) => layout.describe().0,
-            Storage::Double(layout) => layout.describe().0,
-        }
-    }
-
-    /// The bytes of the matrix that one product reads.
-    pub fn bytes(&self) -> u64 {
-        match &self.storage {
-            Storage::Single(layout) => layout.describe().1 as u64,
-            Storage::Double(layout) => layout.describe().1 as u64,
-        }
+    pub(crate) fn describe(&self) -> (&'static str, u64) {
+        let (name, bytes) = match &self.storage {
+            Storage::Single(layout) => layout.describe(),
+            Storage::Double(layout) => layout.describe(),
+        };
+        (name, bytes as u64)
     }
 
     /// Writes Ax to `y` tile by tile, and sums what `finish` returns for each fresh tile.
@@ -91,7 +83,7 @@ impl Matrix {
         let finish = |rows: Range<usize>, y: &mut [T]| {
             isa.run(
                 #[inline(always)]
-                |_| finish(rows, y),
+                || finish(rows, y),
             )
         };
         match &self.storage {

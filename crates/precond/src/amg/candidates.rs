@@ -1,0 +1,90 @@
+//! Near-null vectors: the errors that a smoother leaves, which coarse levels must represent.
+
+use krylith_core::{Backend, CsrView, LinearOperator, Preconditioner, Random};
+use krylith_cpu::Cpu;
+use krylith_cpu::memory::tabulate;
+
+use super::tentative::orthonormalise;
+
+/// A few vectors, stored by rows.
+#[derive(Clone, Debug)]
+pub struct Candidates {
+    pub(super) count: usize,
+    pub(super) values: Vec<f64>,
+}
+
+impl Candidates {
+    /// `count` vectors with these entries.
+    pub fn new(size: usize, count: usize, entry: impl Fn(usize, usize) -> f64 + Sync) -> Self {
+        let values = tabulate(size * count, |place| entry(place / count, place % count));
+        Self { count, values }
+    }
+
+    /// For each of a node's unknowns, the vector that is constant in it and zero in the others.
+    pub fn translations(size: usize, block: usize) -> Self {
+        Self::new(size, block, |i, k| f64::from(i % block == k))
+    }
+
+    /// The rigid motions of a solid whose nodes have these coordinates, one vector an axis.
+    ///
+    /// A node's first unknowns are its displacements. Where it has six in three dimensions, or
+    /// three in two, the others are its rotations. Any others get a constant vector each.
+    pub fn rigid_motions(coordinates: &[Vec<f64>], block: usize) -> Self {
+        let (dimension, nodes) = (coordinates.len(), coordinates[0].len());
+        let planes: &[(usize, usize)] = match dimension {
+            2 if block >= 2 => &[(0, 1)],
+            3 if block >= 3 => &[(1, 2), (2, 0), (0, 1)],
+            _ => &[],
+        };
+        let turns = block == dimension + planes.len();
+        let constants = if turns { dimension } else { block };
+        // Measuring from the first node keeps a far-off origin from swamping the rotations.
+        let position = |node: usize, axis: usize| coordinates[axis][node] - coordinates[axis][0];
+        Self::new(nodes * block, constants + planes.len(), |i, k| {
+            let (node, unknown) = (i / block, i % block);
+            match k.checked_sub(constants).map(|plane| planes[plane]) {
+                Some((u, v)) if unknown == u => -position(node, v),
+                Some((u, v)) if unknown == v => position(node, u),
+                Some(_) => f64::from(turns && unknown == k),
+                None => f64::from(unknown == k),
+            }
+        })
+    }
+
+    /// How many vectors there are.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Entry `row` of vector `k`.
+    pub fn entry(&self, row: usize, k: usize) -> f64 {
+        self.values[row * self.count + k]
+    }
+
+    /// These vectors, and `extra` more that the cycle `m` is slowest to damp as errors of Ax = 0.
+    pub fn adapted(&self, a: CsrView<'_>, m: &mut dyn Preconditioner<Cpu>, extra: usize) -> Self {
+        const CYCLES: usize = 8;
+        let (cpu, size) = (Cpu::default(), a.rows());
+        let (mut r, mut z) = (cpu.zeros(size), cpu.zeros(size));
+        let mut errors = Random::new(2).vector(size * extra);
+        let mut triangle = vec![0.0; extra * extra];
+        for _ in 0..CYCLES {
+            for k in 0..extra {
+                let error = tabulate(size, |i| errors[i * extra + k]);
+                a.apply(&cpu, &error, &mut r);
+                m.apply(&cpu, &r, &mut z);
+                errors
+                    .chunks_exact_mut(extra)
+                    .zip(&z)
+                    .for_each(|(row, z)| row[k] -= z);
+            }
+            orthonormalise(&mut errors, &mut triangle, extra);
+        }
+        Self::new(size, self.count + extra, |i, k| {
+            match k.checked_sub(self.count) {
+                Some(k) => errors[i * extra + k],
+                None => self.entry(i, k),
+            }
+        })
+    }
+}

@@ -1,0 +1,20 @@
+//! Algebraic multigrid: a hierarchy set up on the host, and a cycle that runs on any backend.
+//!
+//! Scalar problems are coarsened classically (`strength`, `split`, `interpolate`). Systems, and
+//! problems with near-null vectors of their own, are coarsened by smoothed aggregation
+//! (`aggregate`, `tentative`). Both end in a Galerkin product.
+
+mod aggregate;
+mod candidates;
+mod coarsest;
+mod cycle;
+mod hierarchy;
+mod interpolate;
+mod smoother;
+mod split;
+mod strength;
+mod tentative;
+
+pub use candidates::Candidates;
+pub use cycle::Cycle;
+pub use hierarchy::{Coarsening, Hierarchy};

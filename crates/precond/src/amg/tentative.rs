@@ -1,0 +1,115 @@
+//! The prolongator of smoothed aggregation, which reproduces the near-null vectors.
+
+use krylith_core::{Csr, CsrView};
+use krylith_cpu::memory::{split_by, zeroed};
+use krylith_cpu::rows;
+use rayon::prelude::*;
+
+use super::Candidates;
+use crate::sparse::{product, transpose};
+
+/// Orthonormalises the candidates on each aggregate: Q gives the prolongator, and R the coarse
+/// candidates. A vector that adds nothing on an aggregate leaves a column of zeros.
+pub fn tentative(
+    aggregates: CsrView<'_>,
+    block: usize,
+    candidates: &Candidates,
+) -> (Csr<'static>, Candidates) {
+    let count = candidates.count;
+    let members = transpose(aggregates);
+    let members = members.view();
+    let mut q: Vec<f64> = zeroed(members.nonzeros() * block * count);
+    let mut r: Vec<f64> = zeroed(members.rows() * count * count);
+    let parts = split_by(
+        &mut q,
+        (0..members.rows()).map(|k| members.span(k).len() * block * count),
+    );
+    parts
+        .into_par_iter()
+        .zip(r.par_chunks_mut(count * count))
+        .enumerate()
+        .for_each(|(k, (q, r))| {
+            for (to, &node) in q.chunks_mut(block * count).zip(members.row(k).0) {
+                to.copy_from_slice(
+                    &candidates.values[node as usize * block * count..][..block * count],
+                );
+            }
+            orthonormalise(q, r, count);
+        });
+
+    let t = rows::build(
+        aggregates.rows(),
+        members.rows() * count,
+        || (),
+        |(), node, sink| {
+            for i in 0..block {
+                for &k in aggregates.row(node).0 {
+                    let rank = members
+                        .row(k as usize)
+                        .0
+                        .partition_point(|&other| (other as usize) < node);
+                    let row = (members.offsets[k as usize] + rank) * block + i;
+                    sink.extend(
+                        k * count as u32..(k + 1) * count as u32,
+                        q[row * count..][..count].iter().copied(),
+                    );
+                }
+                sink.end_row();
+            }
+        },
+    );
+    (t, Candidates { count, values: r })
+}
+
+/// Modified Gram-Schmidt on the `count` columns of a row-major matrix.
+pub(super) fn orthonormalise(q: &mut [f64], r: &mut [f64], count: usize) {
+    let dot = |q: &[f64], i: usize, j: usize| {
+        q.chunks_exact(count)
+            .map(|row| row[i] * row[j])
+            .sum::<f64>()
+    };
+    for j in 0..count {
+        let before = dot(q, j, j);
+        for i in 0..j {
+            let projection = dot(q, i, j);
+            q.chunks_exact_mut(count)
+                .for_each(|row| row[j] -= projection * row[i]);
+            r[i * count + j] = projection;
+        }
+        let after = dot(q, j, j);
+        let (norm, inverse) = if after > 1e-16 * before {
+            (after.sqrt(), after.sqrt().recip())
+        } else {
+            (0.0, 0.0)
+        };
+        q.chunks_exact_mut(count).for_each(|row| row[j] *= inverse);
+        r[j * count + j] = norm;
+    }
+}
+
+/// (I − ωD⁻¹A)·T, where `d` is D⁻¹ scaled so that the spectrum of D⁻¹A ends at 1.
+pub fn smooth(
+    a: CsrView<'_>,
+    d: &[f64],
+    t: CsrView<'_>,
+    (block, count): (usize, usize),
+) -> Csr<'static> {
+    /// 4/3, with the margin in `d` taken out again.
+    const OMEGA: f64 = 1.5;
+    let mut p = product(a, t, (block, count));
+    let (offsets, columns) = (&*p.offsets, &*p.columns);
+    rows::update_rows(offsets, p.values.to_mut(), |i, row| {
+        row.iter_mut().for_each(|value| *value *= -OMEGA * d[i]);
+        let (own_columns, own) = t.row(i);
+        let place = columns[offsets[i]..offsets[i + 1]]
+            .iter()
+            .position(|j| Some(j) == own_columns.first());
+        if let Some(place) = place {
+            row[place..]
+                .iter_mut()
+                .zip(own)
+                .for_each(|(value, own)| *value += own);
+        }
+    });
+    p
+}

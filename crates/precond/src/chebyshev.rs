@@ -1,0 +1,93 @@
+//! Chebyshev polynomials in D⁻¹A, as a preconditioner and as multigrid's smoother.
+//!
+//! The polynomial is a product of Jacobi steps, each weighted by one of its roots. A step is one
+//! fused pass with no inner product, so it runs alike on any backend and any number of threads.
+
+use std::f64::consts::PI;
+use std::mem::swap;
+use std::sync::Arc;
+
+use krylith_core::{Backend, CsrView, Preconditioner};
+use krylith_cpu::memory::tabulate;
+
+/// The Chebyshev polynomial that is smallest from `lowest` to 1.
+#[derive(Clone, Copy)]
+pub(crate) struct Polynomial {
+    pub degree: usize,
+    pub lowest: f64,
+}
+
+/// A polynomial M⁻¹, symmetric and positive where A is.
+pub struct Chebyshev<B: Backend> {
+    pub(crate) a: Arc<B::Matrix>,
+    d: B::Vector,
+    weights: Vec<f64>,
+    pub(crate) spare: B::Vector,
+}
+
+impl<B: Backend> Chebyshev<B> {
+    /// A preconditioner for `a`, which `stored` holds, given the inverse of a positive diagonal.
+    pub fn new(
+        backend: &B,
+        stored: Arc<B::Matrix>,
+        a: CsrView<'_>,
+        inverse_diagonal: &[f64],
+    ) -> Self {
+        // Gershgorin's bound after scaling to a unit diagonal, taken row by row.
+        let root = tabulate(a.rows(), |i| inverse_diagonal[i].sqrt());
+        let d = tabulate(a.rows(), |i| {
+            let sum: f64 = a.entries(i).map(|(j, a)| a.abs() * root[j]).sum();
+            if sum > 0.0 { root[i] / sum } else { 1.0 }
+        });
+        Self::with_polynomial(
+            backend,
+            stored,
+            &d,
+            Polynomial {
+                degree: 4,
+                lowest: 0.025,
+            },
+        )
+    }
+
+    /// No eigenvalue of diag(d)·A may lie above 1.
+    pub(crate) fn with_polynomial(
+        backend: &B,
+        a: Arc<B::Matrix>,
+        d: &[f64],
+        Polynomial { degree, lowest }: Polynomial,
+    ) -> Self {
+        let (centre, radius) = (lowest.midpoint(1.0), (1.0 - lowest) / 2.0);
+        let root = |k: usize| centre + radius * (PI * (k as f64 + 0.5) / degree as f64).cos();
+        Self {
+            a,
+            d: backend.vector(d),
+            weights: (0..degree).map(|k| root(k).recip()).collect(),
+            spare: backend.zeros(d.len()),
+        }
+    }
+
+    pub(crate) fn degree(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// Improves `x` as a solution of Ax = b.
+    pub(crate) fn smooth(&mut self, backend: &B, b: &B::Vector, x: &mut B::Vector) {
+        self.steps_from(0, backend, b, x);
+    }
+
+    fn steps_from(&mut self, first: usize, backend: &B, b: &B::Vector, x: &mut B::Vector) {
+        for &weight in &self.weights[first..] {
+            backend.relax(&self.a, (weight, &self.d), b, x, &mut self.spare);
+            swap(x, &mut self.spare);
+        }
+    }
+}
+
+impl<B: Backend> Preconditioner<B> for Chebyshev<B> {
+    fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
+        // From z = 0 the first step needs no product.
+        backend.multiply(self.weights[0], &self.d, r, 0.0.into(), z);
+        self.steps_from(1, backend, r, z);
+    }
+}

@@ -1,0 +1,57 @@
+//! Triangular sweeps, which are sequential and so run on the host whatever the backend.
+
+use krylith_core::{Backend, Preconditioner, Real};
+use krylith_direct::{Lu, SymmetricFactor};
+
+/// A factorisation that solves in place.
+pub trait Sweep {
+    /// x = M⁻¹x.
+    fn solve(&mut self, x: &mut [f64]);
+}
+
+impl Sweep for SymmetricFactor {
+    fn solve(&mut self, x: &mut [f64]) {
+        self.solve(x);
+    }
+}
+
+impl Sweep for Lu {
+    fn solve(&mut self, x: &mut [f64]) {
+        self.solve(x);
+    }
+}
+
+/// A sweep as a preconditioner on any backend.
+pub struct OnHost<S> {
+    sweep: S,
+    /// Used under backends that compute in `f32`.
+    wide: Vec<f64>,
+}
+
+impl<S> OnHost<S> {
+    /// Wraps a factorisation.
+    pub fn new(sweep: S) -> Self {
+        Self {
+            sweep,
+            wide: Vec::new(),
+        }
+    }
+}
+
+impl<B: Backend, S: Sweep> Preconditioner<B> for OnHost<S> {
+    fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
+        backend.on_host(r, z, |r, z| {
+            if B::Real::IS_SINGLE {
+                self.wide.clear();
+                self.wide.extend(r.iter().map(|r| r.wide()));
+                self.sweep.solve(&mut self.wide);
+                z.iter_mut()
+                    .zip(&self.wide)
+                    .for_each(|(z, &x)| *z = Real::of(x));
+            } else {
+                z.copy_from_slice(r);
+                self.sweep.solve(bytemuck::cast_slice_mut(z));
+            }
+        });
+    }
+}
