@@ -1,0 +1,17 @@
+//! The `krylith` command.
+
+fn main() -> std::process::ExitCode {
+    krylith::quiet_drivers();
+    keep_freed_memory();
+    krylith_cli::run(std::env::args_os().collect()).into()
+}
+
+/// A small solve is bound by page faults, so it should get the memory that reading has freed.
+fn keep_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: these only tune the allocator, and no other thread exists yet.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 4 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 32 << 20);
+    }
+}

@@ -1,0 +1,107 @@
+//! How a command ends: what it prints, and its exit code.
+
+use std::io::{Write, stderr, stdout};
+
+use krylith::ErrorKind;
+use serde_json::{Value, json};
+
+use crate::args::Style;
+
+pub const NOT_CONVERGED: u8 = 1;
+const BAD_INPUT: u8 = 2;
+const SYSTEM_FAILURE: u8 = 3;
+pub const INTERRUPTED: u8 = 130;
+
+/// A command that ran to its end.
+#[derive(Default)]
+pub struct Outcome {
+    pub json: Value,
+    pub summary: String,
+    /// The summary only comments on work done elsewhere, so `-q` drops it after a success.
+    pub is_comment: bool,
+    /// Standard output holds the command's result, so the summary goes to standard error.
+    pub is_stdout_taken: bool,
+    pub warnings: Vec<String>,
+    pub code: u8,
+}
+
+impl Outcome {
+    pub fn print(self, style: Style) -> Result<u8, Failure> {
+        if !style.json {
+            self.warnings
+                .iter()
+                .for_each(|warning| tell(&format!("warning: {warning}\n")));
+        }
+        let text = match style {
+            Style { json: true, .. } => format!("{}\n", self.json),
+            Style { quiet: true, .. } if self.is_comment && self.code == 0 => String::new(),
+            _ => self.summary,
+        };
+        if self.is_stdout_taken {
+            tell(&text);
+        } else {
+            let written = stdout()
+                .write_all(text.as_bytes())
+                .and_then(|()| stdout().flush());
+            written.map_err(|error| {
+                Failure::system(format!("cannot write to standard output: {error}"))
+            })?;
+        }
+        Ok(self.code)
+    }
+}
+
+/// Writes to standard error. If that is closed, there is nobody left to tell.
+pub fn tell(text: &str) {
+    let _ = stderr().write_all(text.as_bytes());
+}
+
+/// A command that could not do its work.
+pub struct Failure {
+    message: String,
+    code: u8,
+}
+
+impl Failure {
+    pub fn usage(message: impl Into<String>) -> Self {
+        Self {
+            message: message.into(),
+            code: BAD_INPUT,
+        }
+    }
+
+    pub fn system(message: impl Into<String>) -> Self {
+        Self {
+            message: message.into(),
+            code: SYSTEM_FAILURE,
+        }
+    }
+
+    pub fn print(self, as_json: bool) -> u8 {
+        if as_json {
+            // The same words go to standard error below.
+            let _ = writeln!(
+                stdout(),
+                "{}",
+                json!({"status": "error", "error": self.message})
+            );
+        }
+        tell(&format!("error: {}\n", self.message));
+        self.code
+    }
+}
+
+impl From<krylith::Error> for Failure {
+    fn from(error: krylith::Error) -> Self {
+        match error.kind() {
+            ErrorKind::Input => Self::usage(error.to_string()),
+            _ => Self::system(error.to_string()),
+        }
+    }
+}
+
+impl From<krylith::io::Error> for Failure {
+    fn from(error: krylith::io::Error) -> Self {
+        krylith::Error::from(error).into()
+    }
+}

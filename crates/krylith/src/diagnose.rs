@@ -1,0 +1,205 @@
+//! What can be told of a matrix without solving with it.
+
+use krylith_core::{Backend as _, CsrView, Normal, WithTranspose, power_of_two_near};
+use krylith_cpu::{Cpu, rows};
+use krylith_direct::Failure;
+use krylith_krylov::{Spectrum, extreme_eigenvalues};
+use krylith_precond::Jacobi;
+use krylith_precond::sparse::{map_values, transpose};
+
+use crate::auto::Factorisations;
+use crate::budget::Threads;
+use crate::climb::prepare;
+use crate::options::named_choice;
+use crate::problem::{Problem, Profile};
+use crate::report::Notes;
+use crate::{Backend, Error, Matrix, Method, Options, Preconditioner};
+
+/// Lanczos may read about this many entries, and a factorisation make this many multiply-adds.
+const EFFORT: f64 = 4e9;
+
+named_choice! {
+    /// The signs of a symmetric matrix's eigenvalues.
+    Definiteness {
+        /// All positive.
+        Positive = "positive definite",
+        /// All negative.
+        Negative = "negative definite",
+        /// Of one sign, with some that rounding cannot tell from zero.
+        Semidefinite = "semi-definite",
+        /// Of both signs.
+        Indefinite = "indefinite",
+        /// Not shown either way, or the matrix is not symmetric.
+        Unknown = "unknown",
+    }
+}
+
+/// A matrix's properties, and what [`solve`](crate::solve) would do with it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Diagnosis {
+    /// Whether it equals its transpose, but for rounding.
+    pub symmetric: bool,
+    /// Rows whose diagonal is at least the sum of their other magnitudes.
+    pub dominant_rows: usize,
+    /// The signs of its eigenvalues.
+    pub definiteness: Definiteness,
+    /// Estimates of a symmetric matrix's smallest and largest eigenvalues.
+    pub eigenvalues: Option<(f64, f64)>,
+    /// An estimate of the condition number in the 2-norm, from below.
+    pub condition: f64,
+    /// Whether the estimates had stopped moving. If not, the true figures may be far beyond them.
+    pub settled: bool,
+    /// The method, preconditioner and backend that a solve would start with, if it is square.
+    pub plan: Option<(Method, Preconditioner, Backend)>,
+    /// The reasons for those, and what would follow if they disappointed.
+    pub decisions: Vec<String>,
+    /// What the caller should know.
+    pub warnings: Vec<String>,
+}
+
+/// Examines a matrix that is known by its entries. It takes a few seconds at most on a large one.
+///
+/// ```
+/// let a = krylith::gallery::Family::Poisson2d.matrix(30, 0)?;
+/// let diagnosis = krylith::diagnose(&a, &Default::default())?;
+/// assert_eq!(diagnosis.definiteness, krylith::Definiteness::Positive);
+/// assert!((diagnosis.condition / 388.8 - 1.0).abs() < 0.01);
+/// # Ok::<(), krylith::Error>(())
+/// ```
+pub fn diagnose<'a>(a: impl Into<Matrix<'a>>, options: &Options) -> Result<Diagnosis, Error> {
+    let matrix = a.into();
+    let a = matrix.entries().ok_or_else(|| {
+        Error::input("a diagnosis needs the matrix's entries, and a closure has none")
+    })?;
+    Threads::new(options.threads)?.run(|| {
+        let mut diagnosis = Diagnosis {
+            symmetric: false,
+            dominant_rows: 0,
+            definiteness: Definiteness::Unknown,
+            eigenvalues: None,
+            condition: f64::NAN,
+            settled: false,
+            plan: None,
+            decisions: Vec::new(),
+            warnings: Vec::new(),
+        };
+        let unit = power_of_two_near(rows::max(a.nonzeros(), |k| a.values[k].abs()));
+        let scaled = map_values(a, |_, _, value| value / unit);
+        let mut notes = Notes::default();
+        if a.rows() == a.cols {
+            let (problem, ladder, site) = prepare(
+                Matrix(crate::matrix::Form::Entries(a.into())),
+                options,
+                &mut notes,
+            )?;
+            let others: Vec<_> = ladder.alternatives().map(|plan| plan.to_string()).collect();
+            if !others.is_empty() {
+                notes.decide(format!(
+                    "if that is slow, the quickest by forecast of: {}",
+                    others.join("; ")
+                ));
+            }
+            diagnosis.plan = Some((
+                ladder.plan().method,
+                ladder.plan().recipe.name(),
+                site.backend(),
+            ));
+            let profile = Profile::of_entries(a)?;
+            (diagnosis.symmetric, diagnosis.dominant_rows) =
+                (profile.is_symmetric(), profile.dominant_rows);
+            if diagnosis.symmetric {
+                let spectrum = spectrum_of(
+                    &Cpu::<f64>::default().matrix(scaled.view(), krylith_core::Structure::GENERAL),
+                    a,
+                )?;
+                diagnosis.eigenvalues = Some((unit * spectrum.smallest, unit * spectrum.largest));
+                diagnosis.definiteness =
+                    definiteness(spectrum, &profile, &problem, &ladder.factorisations);
+                let (low, high) = (spectrum.smallest.abs(), spectrum.largest.abs());
+                (diagnosis.condition, diagnosis.settled) =
+                    (low.max(high) / low.min(high), spectrum.settled);
+            }
+        }
+        if !diagnosis.symmetric || diagnosis.definiteness == Definiteness::Indefinite {
+            // The smallest singular value is then at neither end of A's own spectrum.
+            let mirror = transpose(scaled.view());
+            let mut pair = [scaled.view(), mirror.view()];
+            pair.sort_by_key(|a| a.cols);
+            let [forward, backward] = pair;
+            let spectrum = spectrum_of(
+                &Normal::new(&Cpu::default(), WithTranspose { forward, backward }),
+                a,
+            )?;
+            diagnosis.condition = (spectrum.largest / spectrum.smallest.abs()).sqrt();
+            diagnosis.settled = spectrum.settled && diagnosis.condition < 1e7;
+        }
+        Ok(Diagnosis {
+            decisions: notes.decisions,
+            warnings: notes.warnings,
+            ..diagnosis
+        })
+    })
+}
+
+fn spectrum_of(
+    operator: &dyn krylith_core::LinearOperator<Cpu>,
+    a: CsrView<'_>,
+) -> Result<Spectrum, Error> {
+    let (cpu, size) = (Cpu::default(), operator.shape().0);
+    let steps = ((EFFORT / (a.nonzeros() + 12 * size + 1) as f64) as usize).clamp(30, 3000);
+    Ok(extreme_eigenvalues(
+        &cpu,
+        operator,
+        &mut Jacobi::new(&cpu, &vec![1.0; size]),
+        steps,
+    )?)
+}
+
+/// Claims only what is proved: by a pair of signs, by dominance, or by a Cholesky factorisation.
+fn definiteness(
+    spectrum: Spectrum,
+    profile: &Profile,
+    problem: &Problem<'_>,
+    factorisations: &Factorisations,
+) -> Definiteness {
+    let Spectrum {
+        smallest, largest, ..
+    } = spectrum;
+    let noise = 1e-12 * largest.abs().max(smallest.abs());
+    let mixed_diagonal = profile.positive > 0 && profile.negative > 0;
+    if mixed_diagonal
+        || (smallest < -noise && largest > noise)
+        || !problem.profile.may_be_definite()
+    {
+        return Definiteness::Indefinite;
+    }
+    let definite = if profile.negative > 0 {
+        Definiteness::Negative
+    } else {
+        Definiteness::Positive
+    };
+    if problem.find_floating() || problem.has_floating() {
+        return if profile.dominant_rows == problem.size() {
+            Definiteness::Semidefinite
+        } else {
+            Definiteness::Unknown
+        };
+    }
+    let factor = || {
+        let analysis = factorisations
+            .symmetric(problem)
+            .ok()
+            .filter(|analysis| analysis.forecast.flops < 10.0 * EFFORT)?;
+        Some(analysis.cholesky(problem.entries()?))
+    };
+    match (problem.nonzeros() < 4_000_000).then(factor).flatten() {
+        Some(Ok(factor)) if factor.is_shifted() => Definiteness::Semidefinite,
+        Some(Ok(_)) => definite,
+        Some(Err(Failure::Indefinite)) => Definiteness::Indefinite,
+        _ if profile.dominant_rows == problem.size() && profile.has_opposed_signs_only() => {
+            definite
+        }
+        _ => Definiteness::Unknown,
+    }
+}

@@ -1,0 +1,115 @@
+//! A plan made real on one backend.
+
+mod multigrid;
+mod operator;
+mod preconditioner;
+mod site;
+
+use std::sync::Arc;
+
+use krylith_core::{Backend, DeviceError, LinearOperator, Preconditioner, Status};
+use krylith_direct::Failure;
+use krylith_krylov::{
+    BiCgStab, Cg, Driver, Gmres, Minres, Reference, Richardson, Run, SteepestDescent,
+};
+pub use multigrid::coarsening;
+use operator::{ActionOn, RunsActions};
+pub use site::Site;
+
+use crate::auto::{Factorisations, Plan, gmres_cycle};
+use crate::matrix::Form;
+use crate::problem::Problem;
+use crate::report::Notes;
+use crate::{Method, Precision};
+
+/// What a set-up draws on.
+pub struct Setup<'s, 'a> {
+    pub problem: &'s Problem<'a>,
+    pub factorisations: &'s Factorisations,
+    pub precision: Precision,
+    pub notes: &'s mut Notes,
+}
+
+/// Hides the backend's type, so that all above it is compiled once.
+pub trait Engine: Send {
+    /// Replaces the method and the preconditioner. The stored matrix stays.
+    fn install(&mut self, plan: Plan, setup: Setup<'_, '_>) -> Result<(), Failure>;
+
+    /// Iterates with what was installed.
+    fn run(
+        &mut self,
+        problem: &Problem<'_>,
+        reference: &mut dyn Reference,
+        run: &mut Run<'_>,
+    ) -> Result<Status, DeviceError>;
+}
+
+type Boxed<B> = Box<dyn Preconditioner<B> + Send>;
+
+struct On<B: Backend> {
+    backend: B,
+    /// `None` for a closure, and until the first set-up.
+    matrix: Option<Arc<B::Matrix>>,
+    installed: Option<(Boxed<B>, Driver<B>)>,
+}
+
+fn engine_on<B: RunsActions>(backend: B) -> Box<dyn Engine> {
+    Box::new(On {
+        backend,
+        matrix: None,
+        installed: None,
+    })
+}
+
+impl<B: RunsActions> Engine for On<B> {
+    fn install(&mut self, plan: Plan, mut setup: Setup<'_, '_>) -> Result<(), Failure> {
+        let (backend, problem, size) = (&self.backend, setup.problem, setup.problem.size());
+        self.installed = None;
+        let mut stored = || {
+            let a = problem.entries()?;
+            Some(
+                self.matrix
+                    .get_or_insert_with(|| backend.matrix(a, problem.structure()).into())
+                    .clone(),
+            )
+        };
+        let m = preconditioner::build(backend, plan, &mut stored, &mut setup)?;
+        stored();
+        let driver = match plan.iteration() {
+            Method::Minres => Driver::new(backend, size, Minres::new(backend, size)),
+            Method::Gmres => Driver::new(
+                backend,
+                size,
+                Gmres::new(backend, size, gmres_cycle(plan).min(size)),
+            ),
+            Method::Bicgstab => Driver::new(backend, size, BiCgStab::new(backend, size)),
+            Method::Jacobi => Driver::new(backend, size, Richardson::new(backend, size)),
+            Method::Steepest => Driver::new(backend, size, SteepestDescent::new(backend, size)),
+            Method::Cg | Method::Auto | Method::Direct => {
+                Driver::new(backend, size, Cg::new(backend, size))
+            }
+        };
+        self.installed = Some((m, driver));
+        Ok(())
+    }
+
+    fn run(
+        &mut self,
+        problem: &Problem<'_>,
+        reference: &mut dyn Reference,
+        run: &mut Run<'_>,
+    ) -> Result<Status, DeviceError> {
+        let (m, driver) = self
+            .installed
+            .as_mut()
+            .expect("a plan is installed before it runs");
+        let a: &dyn LinearOperator<B> = match &problem.given.0 {
+            Form::Action(action) => &ActionOn::new(action, problem.scale),
+            Form::Entries(_) => self
+                .matrix
+                .as_deref()
+                .expect("installing stores the matrix"),
+        };
+        driver.solve((&self.backend, a, &mut **m), reference, run)
+    }
+}

@@ -1,0 +1,84 @@
+//! Why a solve could not be attempted.
+
+use std::fmt;
+
+use krylith_core::DeviceError;
+
+/// Whose fault an [`Error`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The data or the options are wrong.
+    Input,
+    /// A device, the memory or the operating system failed.
+    System,
+}
+
+/// A failure, with a message that names its cause. Rows and columns in it count from 1.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+impl Error {
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self {
+            kind: ErrorKind::Input,
+            message: message.into(),
+        }
+    }
+
+    pub(crate) fn system(message: impl Into<String>) -> Self {
+        Self {
+            kind: ErrorKind::System,
+            message: message.into(),
+        }
+    }
+
+    /// Whose fault it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<DeviceError> for Error {
+    fn from(error: DeviceError) -> Self {
+        Self::system(error.to_string())
+    }
+}
+
+impl From<krylith_io::Error> for Error {
+    fn from(error: krylith_io::Error) -> Self {
+        match error.is_system_failure() {
+            true => Self::system(error.to_string()),
+            false => Self::input(error.to_string()),
+        }
+    }
+}
+
+/// Refuses a vector of the wrong length, or one that holds a NaN or an infinity.
+pub(crate) fn check_vector(name: &str, vector: &[f64], len: usize) -> Result<(), Error> {
+    if vector.len() != len {
+        return Err(Error::input(format!(
+            "{name} has {} entries, but the matrix needs {len}",
+            vector.len()
+        )));
+    }
+    match vector.iter().position(|value| !value.is_finite()) {
+        Some(i) => Err(Error::input(format!(
+            "entry {} of {name} is {}",
+            i + 1,
+            vector[i]
+        ))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,133 @@
+//! Test problems of every kind that the solvers are built for.
+
+mod elements;
+mod grids;
+mod networks;
+
+use krylith_core::{Csr, Random};
+
+use crate::Error;
+use crate::budget::check_memory;
+use crate::io::SparseMatrix;
+use crate::options::named_choice;
+
+named_choice! {
+    /// A family of matrices. Its size is the points along each side, or a graph's nodes.
+    Family {
+        /// The second difference, tridiag(−1, 2, −1).
+        Poisson1d = "poisson1d",
+        /// The 5-point Laplacian with Dirichlet walls.
+        Poisson2d = "poisson2d",
+        /// The 7-point Laplacian with Dirichlet walls.
+        Poisson3d = "poisson3d",
+        /// The 7-point Laplacian with Neumann walls: singular.
+        Neumann3d = "neumann3d",
+        /// Diffusion whose coefficient jumps over six decades between small cubes.
+        Jump3d = "jump3d",
+        /// Diffusion a thousand times stronger along one axis.
+        Aniso2d = "aniso2d",
+        /// Bilinear elements for such a diffusion, turned 30° off the axes.
+        Rotated2d = "rotated2d",
+        /// Quadratic elements on an irregular triangle mesh, in random order.
+        Mesh2d = "mesh2d",
+        /// Plane strain in a clamped square, two unknowns a node.
+        Elasticity2d = "elasticity2d",
+        /// A clamped cube of irregular hexahedra, three unknowns a node.
+        Elasticity3d = "elasticity3d",
+        /// A slightly shifted graph Laplacian with hubs, and weights over six decades.
+        Graph = "graph",
+        /// A slightly shifted Laplacian of a grid with a few random shortcuts.
+        SmallWorld = "small-world",
+        /// Upwind convection with diffusion: not symmetric.
+        Convection2d = "convection2d",
+        /// The 5-point Laplacian less a multiple of the identity: indefinite.
+        Helmholtz2d = "helmholtz2d",
+        /// Stokes flow on a staggered grid: a saddle point.
+        Stokes2d = "stokes2d",
+    }
+}
+
+impl Family {
+    /// The family's matrix. The same size and seed always give the same one.
+    pub fn matrix(self, size: usize, seed: u64) -> Result<SparseMatrix, Error> {
+        let (dimension, bytes_a_point) = match self {
+            Self::Poisson1d => (1, 100.0),
+            Self::Graph | Self::SmallWorld => (1, 1e3),
+            Self::Poisson3d | Self::Neumann3d | Self::Jump3d => (3, 150.0),
+            Self::Elasticity3d => (3, 2e4),
+            Self::Poisson2d | Self::Aniso2d | Self::Convection2d | Self::Helmholtz2d => (2, 120.0),
+            _ => (2, 3e3),
+        };
+        let points = (size as f64).powi(dimension);
+        if size < 2 || points > 5e8 {
+            return Err(Error::input(format!(
+                "the size of {self} must be from 2 to {:.0}, but is {size}",
+                5e8_f64.powf(1.0 / f64::from(dimension)).floor()
+            )));
+        }
+        check_memory(
+            &format!("{self} of size {size}"),
+            points * bytes_a_point,
+            0.0,
+            None,
+        )?;
+        let random = &mut Random::new(seed);
+        let a = match self {
+            Self::Poisson1d | Self::Poisson2d | Self::Poisson3d => {
+                grids::laplacian(size, dimension as usize, 0.0)
+            }
+            Self::Helmholtz2d => grids::laplacian(size, 2, -300.0 / (size * size + 100) as f64),
+            Self::Neumann3d => grids::neumann(size),
+            Self::Jump3d => grids::jump(size, random),
+            Self::Aniso2d => grids::anisotropic(size, random),
+            Self::Convection2d => grids::convection(size),
+            Self::Stokes2d => grids::stokes(size),
+            Self::Rotated2d => elements::rotated(size),
+            Self::Mesh2d => elements::quadratic_triangles(size, random),
+            Self::Elasticity2d => elements::elasticity::<2>(size, random),
+            Self::Elasticity3d => elements::elasticity::<3>(size, random),
+            Self::Graph => networks::power_law(size, random),
+            Self::SmallWorld => networks::small_world(size, random),
+        };
+        Ok(SparseMatrix::new(
+            (a.cols, a.cols),
+            a.offsets.into_owned(),
+            a.columns.into_owned(),
+            a.values.into_owned(),
+        ))
+    }
+}
+
+/// A fixed vector with entries spread over [−1, 1), for right-hand sides and known solutions.
+pub fn vector(len: usize, seed: u64) -> Vec<f64> {
+    Random::new(seed).vector(len)
+}
+
+/// Sums contributions to a symmetric matrix, keeping it exactly symmetric.
+struct Assembly(Vec<Vec<(usize, f64)>>);
+
+impl Assembly {
+    fn new(size: usize) -> Self {
+        Self(vec![Vec::new(); size])
+    }
+
+    /// Adds to entries (i, j) and (j, i).
+    fn add(&mut self, i: usize, j: usize, value: f64) {
+        self.0[i].push((j, value));
+        if i != j {
+            self.0[j].push((i, value));
+        }
+    }
+
+    fn finish(self) -> Csr<'static> {
+        krylith_cpu::rows::collect_sorted(self.0.len(), self.0.len(), |i, row| {
+            row.extend(&self.0[i])
+        })
+    }
+}
+
+fn shuffled(len: usize, random: &mut Random) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..len).collect();
+    (1..len).for_each(|i| order.swap(i, random.below(i + 1)));
+    order
+}

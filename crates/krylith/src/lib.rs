@@ -1,0 +1,51 @@
+//! Sparse solvers that need no tuning and check their answers, on the CPU or any GPU.
+//!
+//! ```
+//! let a = krylith::gallery::Family::Poisson3d.matrix(20, 0)?;
+//! let b = vec![1.0; a.rows()];
+//! let solution = krylith::solve(&a, &b, &krylith::Options::default())?;
+//! assert_eq!(solution.report.status, krylith::Status::Converged);
+//! assert!(solution.report.residual <= 1e-8);
+//! # Ok::<(), krylith::Error>(())
+//! ```
+//!
+//! A [`Matrix`] comes from a sprs matrix, from CSR slices or from a closure. A [`Solver`] keeps its
+//! set-up for many right-hand sides. Not converging is a [`Status`], not an [`Error`].
+
+mod auto;
+mod budget;
+mod climb;
+mod devices;
+mod diagnose;
+mod engine;
+mod error;
+pub mod gallery;
+mod matrix;
+mod options;
+mod problem;
+mod report;
+mod solver;
+pub mod throughput;
+
+pub use devices::{Device, devices};
+pub use diagnose::{Definiteness, Diagnosis, diagnose};
+pub use error::{Error, ErrorKind};
+pub use krylith_core::{Progress, Status};
+#[cfg(feature = "gpu")]
+#[doc(hidden)]
+pub use krylith_gpu::quiet_drivers;
+#[cfg(feature = "gpu")]
+pub use krylith_gpu::wgpu;
+pub use matrix::Matrix;
+pub use options::{Backend, Method, Options, Precision, Preconditioner};
+pub use report::{GpuUsage, Report, Solution};
+pub use solver::{Solver, solve};
+pub use sprs;
+
+/// Files to matrices and back. Inputs are recognised by content, and outputs by extension.
+pub mod io {
+    pub use krylith_io::{
+        DenseMatrix, Error, Loaded, SparseMatrix, check_output, read_dense, read_sparse,
+        write_dense, write_sparse, write_text,
+    };
+}

@@ -1,0 +1,59 @@
+//! Which vectors the matrix nearly annihilates, judged on a sample of rows.
+
+use krylith_core::{CsrView, Random};
+
+use super::Profile;
+
+const SAMPLED_ROWS: usize = 400;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Smoothness {
+    /// The mean share of a row that does not cancel on the smoothest vector tried: near 0 for a
+    /// differential operator, near 1 for a mass matrix. Jacobi's condition number is about its
+    /// reciprocal or more.
+    pub remainder: f64,
+    /// That vector is not the constant but the diagonal's inverse root, as when the unknowns are
+    /// in different units.
+    pub has_mixed_units: bool,
+}
+
+impl Default for Smoothness {
+    fn default() -> Self {
+        Self {
+            remainder: 1.0,
+            has_mixed_units: false,
+        }
+    }
+}
+
+impl Smoothness {
+    pub fn of(a: CsrView<'_>, block: usize, profile: &Profile) -> Self {
+        let samples = SAMPLED_ROWS.min(8 + a.rows() / 16);
+        let remainder = |entry: &dyn Fn(usize) -> f64| {
+            let mut random = Random::new(4);
+            let share = |i: usize| {
+                let terms = a
+                    .entries(i)
+                    .filter(|&(j, _)| block == 1 || j % block == i % block)
+                    .map(|(j, a)| a * entry(j));
+                let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| {
+                    (sum + term, size + term.abs())
+                });
+                Some(sum.abs() / size)
+                    .filter(|share| share.is_finite())
+                    .unwrap_or(0.0)
+            };
+            (0..samples)
+                .map(|_| share(random.below(a.rows())))
+                .sum::<f64>()
+                / samples as f64
+        };
+        let constant = remainder(&|_| 1.0);
+        let scaled = remainder(&|j| profile.diagonal[j].abs().sqrt().recip());
+        let has_mixed_units = scaled < 0.6 * constant;
+        Self {
+            remainder: if has_mixed_units { scaled } else { constant },
+            has_mixed_units,
+        }
+    }
+}

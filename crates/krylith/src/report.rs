@@ -1,0 +1,118 @@
+//! What a solve tells of itself.
+
+use std::time::Duration;
+
+use crate::{Backend, Method, Precision, Preconditioner, Status};
+
+/// A solution with its report.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The best iterate, whatever the status.
+    pub x: Vec<f64>,
+    /// How it was reached.
+    pub report: Report,
+}
+
+/// The verdict on a solve, and how it was reached. No choice in it is `Auto`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// Why it stopped.
+    pub status: Status,
+    /// ‖b − Ax‖₂/‖b‖₂, recomputed in `f64` from the returned x and the caller's own matrix.
+    pub residual: f64,
+    /// Iterations, over all the methods that were tried.
+    pub iterations: usize,
+    /// The method that ran last.
+    pub method: Method,
+    /// Its preconditioner.
+    pub preconditioner: Preconditioner,
+    /// Where it ran.
+    pub backend: Backend,
+    /// The GPU adapter's name, or the CPU's vector instructions.
+    pub device: String,
+    /// What it computed in.
+    pub precision: Precision,
+    /// Checks, analysis, reordering, uploads and preconditioners since the last report.
+    pub setup_time: Duration,
+    /// Iterations and the final check.
+    pub solve_time: Duration,
+    /// Present where a GPU ran.
+    pub gpu: Option<GpuUsage>,
+    /// What the caller should know.
+    pub warnings: Vec<String>,
+    /// What was chosen since the last report, and why.
+    pub decisions: Vec<String>,
+}
+
+/// The work that a GPU did since the last report.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GpuUsage {
+    /// Iterations that ran on the device.
+    pub iterations: usize,
+    /// Kernel launches.
+    pub dispatches: u64,
+    /// Waits for data from the device.
+    pub readbacks: u64,
+    /// Data sent to the device.
+    pub uploaded_bytes: u64,
+}
+
+impl Report {
+    /// What to try next, where the solve did not converge.
+    pub fn advice(&self) -> Option<&'static str> {
+        let is_strong = self.method == Method::Direct
+            || matches!(
+                self.preconditioner,
+                Preconditioner::Cholesky | Preconditioner::Ldlt | Preconditioner::Lu
+            );
+        Some(match self.status {
+            Status::Converged => return None,
+            Status::MaxIterations => {
+                "allow more iterations, or resume from this result as the initial guess"
+            }
+            Status::TimeLimit => "allow more time, or resume from this result as the initial guess",
+            Status::Interrupted => "resume from this result as the initial guess",
+            Status::Stagnated if is_strong => {
+                "the matrix is singular or too ill-conditioned for this tolerance in f64: \
+                 accept the residual reached with a larger rtol, or regularise the problem"
+            }
+            Status::Stagnated => {
+                "try the direct method or a stronger preconditioner, or a larger rtol"
+            }
+            Status::Indefinite => {
+                "the matrix is not definite: try the method minres, direct or auto"
+            }
+            Status::Inconsistent => {
+                "the matrix is singular and b is outside its range: \
+                 check the boundary conditions, or remove from b its part in the null space"
+            }
+            Status::NonFinite => {
+                "a number overflowed or was NaN: check the operator and the scale of the data"
+            }
+            _ => "this method does not suit the matrix: try the method gmres, direct or auto",
+        })
+    }
+}
+
+/// Sentences gathered for the next report.
+#[derive(Debug, Default)]
+pub(crate) struct Notes {
+    pub warnings: Vec<String>,
+    pub decisions: Vec<String>,
+}
+
+impl Notes {
+    pub fn warn(&mut self, warning: impl Into<String>) {
+        let warning = warning.into();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    pub fn decide(&mut self, decision: impl Into<String>) {
+        self.decisions.push(decision.into());
+    }
+}

@@ -1,0 +1,86 @@
+//! The public way to solve Ax = b.
+
+use std::ops::ControlFlow;
+
+use krylith_cpu::memory::zeroed;
+
+use crate::budget::Threads;
+use crate::climb::Climber;
+use crate::error::check_vector;
+use crate::{Error, Matrix, Options, Progress, Report, Solution};
+
+/// Solves Ax = b once. [`Solver`] keeps its set-up for more.
+pub fn solve<'a>(
+    a: impl Into<Matrix<'a>>,
+    b: &[f64],
+    options: &Options,
+) -> Result<Solution, Error> {
+    Solver::new(a, options)?.solve(b)
+}
+
+/// A matrix that is set up for many right-hand sides.
+///
+/// ```
+/// let a = krylith::gallery::Family::Poisson2d.matrix(60, 0)?;
+/// let mut solver = krylith::Solver::new(&a, &Default::default())?;
+/// let mut x = solver.solve(&vec![1.0; 3600])?.x;
+///
+/// // New values on the same pattern, and a warm start from the last solution.
+/// solver.update(a.map(|value| 1.01 * value))?;
+/// let report = solver.solve_from(&vec![1.0; 3600], &mut x)?;
+/// assert!(report.residual <= 1e-8);
+/// # Ok::<(), krylith::Error>(())
+/// ```
+pub struct Solver<'a> {
+    threads: Threads,
+    climber: Climber<'a>,
+}
+
+impl<'a> Solver<'a> {
+    /// Analyses the matrix, chooses a device and a plan, and sets that plan up.
+    pub fn new(a: impl Into<Matrix<'a>>, options: &Options) -> Result<Self, Error> {
+        let (threads, a) = (Threads::new(options.threads)?, a.into());
+        let climber = threads.run(|| Climber::new(a, options))?;
+        Ok(Self { threads, climber })
+    }
+
+    /// Solves from x = 0.
+    pub fn solve(&mut self, b: &[f64]) -> Result<Solution, Error> {
+        let mut x = zeroed(self.climber.size());
+        let report = self.solve_from(b, &mut x)?;
+        Ok(Solution { x, report })
+    }
+
+    /// Solves from the guess in `x`, and leaves the best iterate there.
+    pub fn solve_from(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
+        self.solve_observed(b, x, |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`solve_from`](Self::solve_from), telling `observer` of each iteration.
+    ///
+    /// If it breaks, the solve ends with [`Status::Interrupted`](crate::Status::Interrupted).
+    pub fn solve_observed(
+        &mut self,
+        b: &[f64],
+        x: &mut [f64],
+        mut observer: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Report, Error> {
+        check_vector("the right-hand side", b, self.climber.size())?;
+        check_vector("the initial guess", x, self.climber.size())?;
+        self.threads.run(|| self.climber.solve(b, x, &mut observer))
+    }
+
+    /// Takes new values on the same pattern. The orderings, the device and the plan are kept.
+    pub fn update(&mut self, a: impl Into<Matrix<'a>>) -> Result<(), Error> {
+        let a = a.into();
+        self.threads.run(|| self.climber.update(a))
+    }
+}
+
+impl std::fmt::Debug for Solver<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solver")
+            .field("size", &self.climber.size())
+            .finish_non_exhaustive()
+    }
+}

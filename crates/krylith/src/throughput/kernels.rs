@@ -1,0 +1,251 @@
+//! The kernels under test, with the bytes and the operations that each must spend.
+
+use krylith_core::{
+    Csr, CsrView, DeviceError, LinearOperator, Preconditioner, Random, Structure, power_of_two_near,
+};
+use krylith_cpu::rows;
+use krylith_krylov::{Cg, Method, System};
+use krylith_precond::amg::{Coarsening, Cycle, Hierarchy};
+use krylith_precond::sparse::{diagonal, map_values, transpose};
+use krylith_precond::{InSingle, Jacobi, absolute_inverse_diagonal};
+
+use super::clock::{Timed, Timing};
+use crate::auto::Amg;
+use crate::engine::coarsening;
+use crate::problem::{Problem, norm, owned};
+use crate::{Error, Matrix, Options};
+
+pub struct Case {
+    a: Csr<'static>,
+    structure: Structure,
+    /// Where CG applies.
+    coarsening: Option<Coarsening>,
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub kernel: &'static str,
+    pub layout: &'static str,
+    pub timing: Timing,
+    pub bytes: f64,
+    pub flops: f64,
+    pub is_transfer: bool,
+    result: Vec<f64>,
+}
+
+impl Outcome {
+    pub fn distance_from(&self, expected: &Self) -> f64 {
+        let difference: Vec<f64> = self
+            .result
+            .iter()
+            .zip(&expected.result)
+            .map(|(x, y)| x - y)
+            .collect();
+        norm(&difference) / norm(&expected.result).max(f64::MIN_POSITIVE)
+    }
+}
+
+impl Case {
+    pub fn new(matrix: Matrix<'_>) -> Result<Self, Error> {
+        let given = matrix.entries().filter(|a| a.nonzeros() > 0);
+        let given =
+            given.ok_or_else(|| Error::input("a benchmark needs a matrix with stored entries"))?;
+        let unit = |a: CsrView<'_>| {
+            let unit = power_of_two_near(rows::max(a.nonzeros(), |k| a.values[k].abs()));
+            owned(map_values(a, |_, _, value| value / unit))
+        };
+        if given.rows() != given.cols {
+            return Ok(Self {
+                a: unit(given),
+                structure: Structure::GENERAL,
+                coarsening: None,
+            });
+        }
+        let problem = Problem::new(matrix, &Options::default(), None, &mut Default::default())?;
+        let a = unit(problem.entries().expect("the matrix has entries"));
+        let kind = if problem.structure().block.0 > 1 {
+            Amg::Aggregation
+        } else {
+            Amg::Lean
+        };
+        let coarsening = problem
+            .profile
+            .may_be_definite()
+            .then(|| coarsening(kind, a.view(), &problem, None));
+        Ok(Self {
+            a,
+            structure: problem.structure(),
+            coarsening,
+        })
+    }
+
+    /// Each kernel's result, and its timing if that is asked for.
+    pub fn run<B: Timed>(&self, backend: &B, is_timed: bool) -> Result<Vec<Outcome>, DeviceError> {
+        let time = |work: &mut dyn FnMut()| {
+            if is_timed {
+                backend.time(work)
+            } else {
+                Ok(Timing::default())
+            }
+        };
+        let (a, real) = (self.a.view(), size_of::<B::Real>() as f64);
+        let (rows, cols, entries) = (a.rows() as f64, a.cols as f64, a.nonzeros() as f64);
+        let sample = |len: usize| {
+            Random::new(5)
+                .vector(len)
+                .iter()
+                .map(|x| x + 0.5)
+                .collect::<Vec<_>>()
+        };
+        let fetch = |v: &B::Vector, len: usize| {
+            let mut host = vec![0.0; len];
+            backend.download(v, &mut host).map(|()| host)
+        };
+        let mut outcomes = Vec::new();
+
+        let stored = backend.matrix(a, self.structure);
+        let (layout, matrix_bytes) = backend.layout(&stored);
+        let mirror = backend.matrix(transpose(a).view(), self.structure);
+        for (kernel, matrix) in [("spmv", &stored), ("transpose", &mirror)] {
+            let (x, mut y) = (
+                backend.vector(&sample(matrix.shape().1)),
+                backend.zeros(matrix.shape().0),
+            );
+            matrix.apply(backend, &x, &mut y);
+            let (layout, bytes) = backend.layout(matrix);
+            let (result, timing) = (
+                fetch(&y, matrix.shape().0)?,
+                time(&mut || matrix.apply(backend, &x, &mut y))?,
+            );
+            let bytes = bytes as f64 + real * (rows + cols);
+            outcomes.push(Outcome {
+                kernel,
+                layout,
+                timing,
+                bytes,
+                flops: 2.0 * entries,
+                is_transfer: false,
+                result,
+            });
+        }
+        drop(mirror);
+
+        let mut host = sample(a.rows());
+        let (x, mut y, mut sum) = (
+            backend.vector(&host),
+            backend.vector(&host),
+            backend.scalar(0.0),
+        );
+        let pass = |kernel, streams: f64, result, timing| Outcome {
+            kernel,
+            timing,
+            bytes: streams * real * rows,
+            flops: 2.0 * rows,
+            result,
+            ..Outcome::default()
+        };
+        backend.dot(&x, &y, &mut sum);
+        outcomes.push(pass(
+            "dot",
+            2.0,
+            vec![backend.value(&sum)?],
+            time(&mut || backend.dot(&x, &y, &mut sum))?,
+        ));
+        backend.axpy(0.5, &x, &mut y);
+        outcomes.push(pass(
+            "axpy",
+            3.0,
+            fetch(&y, a.rows())?,
+            time(&mut || backend.axpy(0.5, &x, &mut y))?,
+        ));
+
+        if let Some(coarsening) = &self.coarsening {
+            let mut iterate = |kernel,
+                               m: &mut dyn Preconditioner<B>,
+                               steps: usize,
+                               (bytes, flops): (f64, f64)| {
+                let (mut cg, mut r, mut norms) = (
+                    Cg::new(backend, a.rows()),
+                    backend.zeros(a.rows()),
+                    Vec::new(),
+                );
+                let mut run = |steps: usize, y: &mut B::Vector| {
+                    backend.copy(&x, &mut r);
+                    backend.scale(0.0, y);
+                    let mut system = System {
+                        backend,
+                        a: &stored,
+                        m: &mut *m,
+                        x: y,
+                        r: &mut r,
+                    };
+                    cg.start(&mut system, None);
+                    norms.clear();
+                    // A failed device says so again at the next wait.
+                    let _ = cg.advance(&mut system, steps, 0.0, &mut norms);
+                    norms.len().max(1)
+                };
+                run(2, &mut y);
+                let (result, mut made) = (fetch(&y, a.rows())?, 1);
+                let timing = time(&mut || made = run(steps, &mut y))?.each_of(made);
+                let (bytes, flops) = (
+                    matrix_bytes as f64 + bytes,
+                    2.0 * entries + 14.0 * rows + flops,
+                );
+                outcomes.push(Outcome {
+                    kernel,
+                    layout,
+                    timing,
+                    bytes,
+                    flops,
+                    is_transfer: false,
+                    result,
+                });
+                Ok::<_, DeviceError>(())
+            };
+            let mut jacobi = Jacobi::new(backend, &absolute_inverse_diagonal(a, &diagonal(a)));
+            iterate("cg", &mut jacobi, 32, (13.0 * real * rows, 0.0))?;
+            let cycle = Cycle::new(
+                &backend.single(),
+                Hierarchy::new(a, coarsening.clone()),
+                None,
+            );
+            let work = (
+                cycle.bytes(&backend.single()) as f64 + (15.0 * real + 8.0) * rows,
+                cycle.flops() as f64,
+            );
+            iterate(
+                "amg-cg",
+                &mut InSingle::new(backend, a.rows(), cycle),
+                4,
+                work,
+            )?;
+        }
+
+        let mut transfer = |kernel, bytes: f64, timing| {
+            outcomes.push(Outcome {
+                kernel,
+                timing,
+                bytes,
+                is_transfer: true,
+                ..Outcome::default()
+            })
+        };
+        transfer(
+            "store",
+            matrix_bytes as f64,
+            time(&mut || drop(backend.matrix(a, self.structure)))?,
+        );
+        transfer(
+            "upload",
+            real * rows,
+            time(&mut || backend.upload(&host, &mut y))?,
+        );
+        transfer(
+            "download",
+            real * rows,
+            time(&mut || drop(backend.download(&y, &mut host)))?,
+        );
+        Ok(outcomes)
+    }
+}

@@ -1,0 +1,163 @@
+//! Measures each kernel on each device, against that device's own streaming bandwidth.
+
+mod clock;
+mod kernels;
+
+use clock::Timed;
+use kernels::{Case, Outcome};
+use krylith_cpu::Cpu;
+
+use crate::budget::Threads;
+use crate::devices::{describe_cpu, open_all};
+use crate::engine::Site;
+use crate::{Backend, Device, Error, Matrix, Options, Precision};
+
+/// One kernel's speed on one device.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// Where it ran.
+    pub device: Device,
+    /// `Mixed` stands for kernels in `f32`.
+    pub precision: Precision,
+    /// `spmv`, `transpose`, `dot`, `axpy`, `cg`, `amg-cg`, or a transfer: `store` for building and
+    /// sending the matrix, and `upload` and `download` for a vector.
+    pub kernel: &'static str,
+    /// How the matrix is stored.
+    pub layout: &'static str,
+    /// The median time of one call or iteration, after a warm-up.
+    pub seconds: f64,
+    /// The interquartile range over the median.
+    pub spread: f64,
+    /// The median by the device's own timestamps, where it has them.
+    pub device_seconds: Option<f64>,
+    /// The bytes that one call must move.
+    pub bytes: f64,
+    /// Its multiplies and adds.
+    pub flops: f64,
+    /// The bytes a second that the device streams. `None` for a transfer, which that does not bound.
+    pub bandwidth: Option<f64>,
+    /// The result's relative distance from the CPU's in `f64`.
+    pub error: f64,
+}
+
+/// The devices under test, each with its measured bandwidth.
+pub struct Bench {
+    threads: Threads,
+    targets: Vec<(Device, Site, f64)>,
+}
+
+/// Calls `$work` with `$backend` bound to the backend of a site.
+macro_rules! on_site {
+    ($site:expr, $backend:ident => $work:expr) => {
+        match $site {
+            #[cfg(feature = "gpu")]
+            Site {
+                gpu: Some(device),
+                is_mixed: true,
+            } => {
+                let $backend = &krylith_gpu::Gpu::<f32>::new(device)?;
+                $work
+            }
+            #[cfg(feature = "gpu")]
+            Site {
+                gpu: Some(device),
+                is_mixed: false,
+            } => {
+                let $backend = &krylith_gpu::Gpu::<f64>::new(device)?;
+                $work
+            }
+            Site { is_mixed: true, .. } => {
+                let $backend = &Cpu::<f32>::default();
+                $work
+            }
+            Site {
+                is_mixed: false, ..
+            } => {
+                let $backend = &Cpu::<f64>::default();
+                $work
+            }
+        }
+    };
+}
+
+impl Bench {
+    /// Opens the devices that the options' backend, device and precision allow: by default, all.
+    pub fn new(options: &Options) -> Result<Self, Error> {
+        options.check()?;
+        let threads = Threads::new(options.threads)?;
+        let targets = threads.run(|| {
+            let cpu = (options.backend != Backend::Gpu).then(|| (describe_cpu(), Site::cpu(false)));
+            let mut targets = Vec::new();
+            for (device, mut site) in cpu.into_iter().chain(open_all(options)?) {
+                site.is_mixed = !device.has_f64 || options.precision == Precision::Mixed;
+                let bandwidth = on_site!(&site, backend => backend.streaming_bandwidth()?);
+                for (is_mixed, precision) in [(false, Precision::F64), (true, Precision::Mixed)] {
+                    if (is_mixed || device.has_f64)
+                        && [Precision::Auto, precision].contains(&options.precision)
+                    {
+                        site.is_mixed = is_mixed;
+                        targets.push((device.clone(), site.clone(), bandwidth));
+                    }
+                }
+            }
+            Ok::<_, Error>(targets)
+        })?;
+        Ok(Self { threads, targets })
+    }
+
+    /// Measures every kernel that applies to a matrix, which is prepared as a solve would prepare it.
+    ///
+    /// A result that disagrees with the CPU's is an error.
+    pub fn measure<'a>(&self, a: impl Into<Matrix<'a>>) -> Result<Vec<Measurement>, Error> {
+        let a = a.into();
+        self.threads.run(|| {
+            let case = Case::new(a)?;
+            let expected = case.run(&Cpu::<f64>::default(), false)?;
+            let mut measurements = Vec::new();
+            for (device, site, bandwidth) in &self.targets {
+                for (outcome, expected) in on_site!(site, backend => case.run(backend, true)?)
+                    .into_iter()
+                    .zip(&expected)
+                {
+                    let error = outcome.distance_from(expected);
+                    let Outcome {
+                        kernel,
+                        layout,
+                        timing,
+                        bytes,
+                        flops,
+                        is_transfer,
+                        ..
+                    } = outcome;
+                    // Iterations amplify rounding by the condition number, which `f32` has no room for.
+                    let allowed = match (site.is_mixed, kernel.ends_with("cg")) {
+                        (true, true) => f64::INFINITY,
+                        (true, false) | (false, true) => 1e-3,
+                        (false, false) => 1e-10,
+                    };
+                    if error.is_nan() || error > allowed {
+                        return Err(Error::system(format!(
+                            "{kernel} on {} is {error:.1e} away from the CPU's result",
+                            device.name
+                        )));
+                    }
+                    measurements.push(Measurement {
+                        device: device.clone(),
+                        precision: site.precision(),
+                        kernel,
+                        layout,
+                        seconds: timing.seconds,
+                        spread: timing.spread,
+                        device_seconds: timing.device_seconds,
+                        bytes,
+                        flops,
+                        bandwidth: (!is_transfer).then_some(*bandwidth),
+                        error,
+                    });
+                }
+            }
+            Ok(measurements)
+        })
+    }
+}
