@@ -1,1 +1,91 @@
+//! What the end-to-end tests share: small matrices, settings, and a check of their own.
 
+use krylith::io::SparseMatrix;
+use krylith::sprs::TriMatI;
+use krylith::{Backend, Method, Options, Precision, Preconditioner, Solution, Status};
+
+/// Sums (row, column, value) triplets.
+pub fn from_triplets(
+    size: usize,
+    triplets: impl IntoIterator<Item = (usize, usize, f64)>,
+) -> SparseMatrix {
+    let mut matrix = TriMatI::<f64, u32>::new((size, size));
+    triplets
+        .into_iter()
+        .for_each(|(i, j, value)| matrix.add_triplet(i, j, value));
+    matrix.to_csr()
+}
+
+/// The stored entries.
+pub fn triplets(a: &SparseMatrix) -> impl Iterator<Item = (usize, usize, f64)> {
+    a.iter()
+        .map(|(&value, (i, j))| (i as usize, j as usize, value))
+}
+
+/// The same pattern with the values `value(row, column, old value)`.
+pub fn mapped(a: &SparseMatrix, value: impl Fn(usize, usize, f64) -> f64) -> SparseMatrix {
+    from_triplets(
+        a.rows(),
+        triplets(a).map(|(i, j, old)| (i, j, value(i, j, old))),
+    )
+}
+
+/// The non-zeros of a square array.
+pub fn dense<const N: usize>(rows: [[f64; N]; N]) -> SparseMatrix {
+    let entries = (0..N * N).map(|k| (k / N, k % N, rows[k / N][k % N]));
+    from_triplets(N, entries.filter(|entry| entry.2 != 0.0))
+}
+
+/// Ax, by none of Krylith's code.
+pub fn product(a: &SparseMatrix, x: &[f64]) -> Vec<f64> {
+    let mut y = vec![0.0; a.rows()];
+    triplets(a).for_each(|(i, j, value)| y[i] += value * x[j]);
+    y
+}
+
+/// ‖x − y‖/‖y‖, at any scale.
+pub fn distance(x: &[f64], y: &[f64]) -> f64 {
+    assert_eq!(x.len(), y.len());
+    let apart = x.iter().zip(y).map(|(x, y)| x - y).fold(0.0, f64::hypot);
+    apart / y.iter().copied().fold(0.0, f64::hypot)
+}
+
+/// The default options but for these.
+pub fn using(method: Method, preconditioner: Preconditioner) -> Options {
+    let mut options = Options::default();
+    (options.method, options.preconditioner) = (method, preconditioner);
+    options
+}
+
+/// The same options somewhere else.
+pub fn on(backend: Backend, precision: Precision, mut options: Options) -> Options {
+    (options.backend, options.precision) = (backend, precision);
+    options
+}
+
+/// Solves, and checks both the verdict and the residual.
+#[track_caller]
+pub fn solved(a: &SparseMatrix, b: &[f64], options: &Options) -> Solution {
+    let solution = krylith::solve(a, b, options).expect("the solve runs");
+    let (report, residual) = (&solution.report, distance(&product(a, &solution.x), b));
+    assert_eq!(report.status, Status::Converged, "{report:#?}");
+    assert!(
+        residual <= options.rtol,
+        "the true residual is {residual:e}: {report:#?}"
+    );
+    assert!(
+        (report.residual - residual).abs() <= 1e-6 * residual,
+        "{residual:e} is reported as {:e}",
+        report.residual
+    );
+    solution
+}
+
+/// Solves for the right-hand side of a fixed random solution, and gives the relative error too.
+#[track_caller]
+pub fn solved_for_known(a: &SparseMatrix, options: &Options) -> (Solution, f64) {
+    let known = krylith::gallery::vector(a.rows(), 7);
+    let solution = solved(a, &product(a, &known), options);
+    let error = distance(&solution.x, &known);
+    (solution, error)
+}

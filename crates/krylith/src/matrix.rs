@@ -245,7 +245,7 @@ fn borrow_as<I: Pod, T: Pod>(indices: &[I]) -> Option<Cow<'_, [T]>> {
         .map(Cow::Borrowed)
 }
 
-impl From<SparseMatrix> for Matrix<'static> {
+impl From<SparseMatrix> for Matrix<'_> {
     fn from(a: SparseMatrix) -> Self {
         let cols = a.cols();
         let (offsets, columns, values) = a.into_csr().into_raw_storage();

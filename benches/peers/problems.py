@@ -1,0 +1,98 @@
+"""The benchmark workloads, seeded and cached as Matrix Market files (under 1 GB in all)."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+CACHE = Path(os.environ.get("WORKLOADS", Path.home() / ".cache" / "krylith-workloads"))
+
+
+def laplacian(n: int, i: np.ndarray, j: np.ndarray, w: np.ndarray) -> sp.sparray:
+    W = sp.coo_array((w, (i, j)), shape=(n, n)).tocsr()
+    W = W + W.T
+    return sp.diags_array(W.sum(axis=1)) - W
+
+
+def diffusion(k: np.ndarray, weights: tuple[float, ...]) -> sp.sparray:
+    """Finite volumes with harmonic face averages and Dirichlet walls."""
+    idx = np.arange(k.size).reshape(k.shape)
+    i, j, w, wall = [], [], [], np.zeros(k.shape)
+    for axis, c in enumerate(weights):
+        km, im, wm = (np.moveaxis(a, axis, 0) for a in (k, idx, wall))
+        i.append(im[:-1].ravel())
+        j.append(im[1:].ravel())
+        w.append((c * 2 * km[:-1] * km[1:] / (km[:-1] + km[1:])).ravel())
+        wm[0] += c * km[0]
+        wm[-1] += c * km[-1]
+    return laplacian(k.size, *map(np.concatenate, (i, j, w))) + sp.diags_array(wall.ravel())
+
+
+def poisson3d(rng: np.random.Generator, n: int = 110) -> sp.sparray:
+    return diffusion(np.ones((n, n, n)), (1, 1, 1))
+
+
+def jump3d(rng: np.random.Generator, n: int = 100) -> sp.sparray:
+    blocks = 10.0 ** rng.uniform(-3, 3, (n // 5,) * 3)
+    return diffusion(np.kron(blocks, np.ones((5, 5, 5))) * rng.uniform(0.8, 1.2, (n, n, n)), (1, 1, 1))
+
+
+def aniso2d(rng: np.random.Generator, n: int = 1000) -> sp.sparray:
+    return diffusion(rng.uniform(0.8, 1.2, (n, n)), (1, 1e-3))
+
+
+def mesh2d(rng: np.random.Generator, n: int = 450) -> sp.sparray:
+    """Quadratic elements on a jittered triangle mesh, unknowns in random order."""
+    from scipy.spatial import Delaunay
+    from skfem import Basis, ElementTriP2, MeshTri, condense
+    from skfem.models.poisson import laplace
+
+    p = np.stack(np.meshgrid(*[np.linspace(0, 1, n)] * 2), -1)
+    p[1:-1, 1:-1] += rng.uniform(-0.35, 0.35, (n - 2, n - 2, 2)) / n
+    p = p.reshape(-1, 2)
+    basis = Basis(MeshTri(p.T.copy(), Delaunay(p).simplices.T.copy()), ElementTriP2())
+    A = condense(laplace.assemble(basis), D=basis.get_dofs(), expand=False)
+    order = rng.permutation(A.shape[0])
+    return A[order][:, order]
+
+
+def elasticity3d(rng: np.random.Generator, n: int = 24) -> sp.sparray:
+    """A clamped beam of jittered hexahedra, three interleaved unknowns a node."""
+    from skfem import Basis, ElementHex1, ElementVector, MeshHex, condense
+    from skfem.models.elasticity import lame_parameters, linear_elasticity
+
+    mesh = MeshHex.init_tensor(np.linspace(0, 4, 4 * n), *[np.linspace(0, 1, n)] * 2)
+    free = mesh.p[0] > 0
+    mesh = MeshHex(mesh.p + free * rng.uniform(-0.15, 0.15, mesh.p.shape) / n, mesh.t)
+    basis = Basis(mesh, ElementVector(ElementHex1()), intorder=3)
+    A = linear_elasticity(*lame_parameters(2e11, 0.3)).assemble(basis)
+    return condense(A, D=basis.nodal_dofs[:, ~free].ravel(), expand=False)
+
+
+def graph(rng: np.random.Generator, n: int = 400_000) -> sp.sparray:
+    """A weighted Laplacian with power-law degrees, slightly shifted."""
+    m = 6 * n
+    i, j = rng.integers(0, n, m), (n * rng.random(m) ** 3).astype(int)
+    order = rng.permutation(n)
+    keep = i != j
+    L = laplacian(n, order[i[keep]], order[j[keep]], 10.0 ** rng.uniform(-3, 3, keep.sum()))
+    return L + 1e-3 * sp.eye_array(n)
+
+
+SPD = {f.__name__: f for f in (poisson3d, jump3d, aniso2d, mesh2d, elasticity3d, graph)}
+
+
+def spd(name: str) -> tuple[Path, Path]:
+    """The paths of the matrix and of its right-hand side."""
+    a, b = CACHE / f"{name}.mtx", CACHE / f"{name}_b.mtx"
+    if not b.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        rng = np.random.default_rng(41749)
+        A = sp.csr_array(SPD[name](rng))
+        scipy.io.mmwrite(a, sp.tril(A), symmetry="general")
+        text = a.read_bytes()
+        a.write_bytes(text.replace(b"general", b"symmetric", 1))
+        scipy.io.mmwrite(b, rng.standard_normal((A.shape[0], 1)))
+    return a, b

@@ -1,0 +1,265 @@
+//! The command line as a script sees it: JSON fields, files and exit codes.
+
+use std::process::{Command, Output};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+const T: &str =
+    "%%MatrixMarket matrix coordinate real symmetric\n3 3 5\n1 1 2\n2 1 -1\n2 2 2\n3 2 -1\n3 3 2\n";
+
+/// A scratch folder that holds `t.mtx` and `b.txt`, whose solution is (1, 2, 3).
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        let folder = Self(TempDir::new().unwrap());
+        folder.write("t.mtx", T);
+        folder.write("b.txt", "0\n0\n4\n");
+        folder
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    fn values(&self, name: &str) -> Vec<f64> {
+        krylith::io::read_dense(self.0.path().join(name), None)
+            .unwrap()
+            .matrix
+            .values
+    }
+
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_krylith"));
+        command.args(line.split(' ')).current_dir(self.0.path());
+        command
+    }
+
+    fn run(&self, line: &str) -> Output {
+        self.command(line).output().unwrap()
+    }
+
+    #[track_caller]
+    fn json(&self, line: &str, code: i32) -> Value {
+        parsed(&self.run(&format!("{line} --json")), code)
+    }
+}
+
+#[track_caller]
+fn parsed(output: &Output, code: i32) -> Value {
+    assert_eq!(output.status.code(), Some(code), "{output:?}");
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+fn keys(object: &Value) -> String {
+    object
+        .as_object()
+        .unwrap()
+        .keys()
+        .cloned()
+        .collect::<Vec<_>>()
+        .join(" ")
+}
+
+fn assert_near(values: &[f64], expected: &[f64]) {
+    assert!(
+        values.len() == expected.len()
+            && values
+                .iter()
+                .zip(expected)
+                .all(|(x, y)| (x - y).abs() < 1e-7),
+        "{values:?}"
+    );
+}
+
+#[test]
+fn solve_writes_the_solution_and_the_documented_fields() {
+    let folder = Folder::new();
+    for (backend, gpu) in [("cpu", ""), ("gpu", " gpu")] {
+        let json = folder.json(
+            &format!("solve t.mtx b.txt -o x.mtx --backend {backend}"),
+            0,
+        );
+        let expected = format!(
+            "status method preconditioner backend device precision rows cols nonzeros iterations residual seconds{gpu} warnings decisions"
+        );
+        assert_eq!(
+            (keys(&json), keys(&json["seconds"])),
+            (expected, "read setup solve write".to_owned())
+        );
+        assert!(
+            json["status"] == "converged" && json["backend"] == backend && json["nonzeros"] == 7
+        );
+        assert!(
+            gpu.is_empty()
+                || keys(&json["gpu"]) == "iterations dispatches readbacks uploaded_bytes"
+        );
+        assert_near(&folder.values("x.mtx"), &[1.0, 2.0, 3.0]);
+    }
+}
+
+#[test]
+fn without_a_right_hand_side_the_summary_gives_the_error() {
+    let folder = Folder::new();
+    let summary = String::from_utf8(folder.run("solve t.mtx -v").stdout).unwrap();
+    assert!(
+        ["converged", "error in x", "why"]
+            .iter()
+            .all(|words| summary.contains(words)),
+        "{summary}"
+    );
+    assert!(
+        folder.json("solve t.mtx", 0)["solution_error"]
+            .as_f64()
+            .unwrap()
+            < 1e-7
+    );
+    let quiet = folder.run("solve t.mtx -q");
+    assert!(quiet.status.success() && quiet.stdout.is_empty() && quiet.stderr.is_empty());
+}
+
+#[test]
+fn several_right_hand_sides_give_runs_and_the_worst_status() {
+    let folder = Folder::new();
+    folder.write("two.csv", "0,0\n0,0\n0,4\n");
+    assert_eq!(
+        folder.json("solve t.mtx two.csv -o x.csv", 0)["runs"]
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
+    assert_near(&folder.values("x.csv"), &[0.0, 0.0, 0.0, 1.0, 2.0, 3.0]);
+    let json = folder.json(
+        "solve t.mtx two.csv --method cg --precond none --max-iter 1",
+        1,
+    );
+    assert!(json["status"] == "max-iterations" && json["runs"][0]["status"] == "converged");
+}
+
+#[test]
+fn a_stopped_solve_writes_its_iterate_and_can_be_resumed() {
+    let folder = Folder::new();
+    folder.json("generate poisson2d --size 30 -o a.mtx.gz --rhs b.mtx", 0);
+    let solve = "solve a.mtx.gz b.mtx --method cg --precond jacobi";
+    let stopped = folder.json(
+        &format!("{solve} --max-iter 20 -o x.npy --history h.csv"),
+        1,
+    );
+    assert!(stopped["advice"].is_string());
+    assert_eq!(folder.read("h.csv").lines().count(), 21);
+    assert_eq!(
+        folder.json(&format!("{solve} --x0 x.npy --max-iter 0"), 1)["residual"],
+        stopped["residual"]
+    );
+    folder.json(&format!("{solve} --x0 x.npy"), 0);
+}
+
+#[test]
+fn bad_usage_and_input_exit_with_2_and_name_the_cause() {
+    let folder = Folder::new();
+    folder.write("bad.mtx", &T.replace("3 2 -1", "3 2 x"));
+    folder.write("short.txt", "1\n2\n");
+    let cases = [
+        ("solve missing.mtx", "missing.mtx"),
+        ("solve bad.mtx", "6"),
+        ("solve t.mtx short.txt", "short.txt"),
+        ("solve t.mtx --method simplex", "simplex"),
+        ("solve t.mtx --rtol -1", "rtol"),
+        ("solve t.mtx -o t.mtx", "t.mtx"),
+        ("solve t.mtx -o no/folder/x.mtx", "no/folder"),
+        ("solve t.mtx -o x.csv --history x.csv", "two outputs"),
+        ("generate poisson3d --size 100000 -o a.mtx", "size"),
+    ];
+    for (line, cause) in cases {
+        let json = folder.json(line, 2);
+        assert!(
+            json["status"] == "error" && json["error"].as_str().unwrap().contains(cause),
+            "{line}: {json}"
+        );
+    }
+    assert_eq!(folder.read("t.mtx"), T);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn with_no_driver_auto_is_silent_and_gpu_exits_with_3() {
+    let folder = Folder::new();
+    let without_driver = |line| {
+        let variables =
+            ["VK_ICD_FILENAMES", "VK_DRIVER_FILES"].map(|name| (name, "/no/such/driver.json"));
+        folder.command(line).envs(variables).output().unwrap()
+    };
+    let auto = without_driver("solve t.mtx --json");
+    assert!(parsed(&auto, 0)["backend"] == "cpu" && auto.stderr.is_empty());
+    assert!(
+        parsed(&without_driver("solve t.mtx --backend gpu --json"), 3)["error"]
+            .as_str()
+            .unwrap()
+            .contains("install")
+    );
+    assert_eq!(
+        parsed(&without_driver("devices --json"), 0)["devices"]
+            .as_array()
+            .unwrap()
+            .len(),
+        1
+    );
+}
+
+#[test]
+fn info_and_devices_describe() {
+    let folder = Folder::new();
+    let info = folder.json("info t.mtx", 0);
+    assert!(
+        info["symmetric"] == true
+            && info["definiteness"] == "positive definite"
+            && info["backend"] == "cpu"
+    );
+    assert!((info["condition"].as_f64().unwrap() - (3.0 + 8_f64.sqrt())).abs() < 1e-6);
+    folder.write(
+        "wide.mtx",
+        "%%MatrixMarket matrix coordinate real general\n2 3 2\n1 1 1\n2 3 5\n",
+    );
+    assert!(
+        (folder.json("info wide.mtx", 0)["condition"]
+            .as_f64()
+            .unwrap()
+            - 5.0)
+            .abs()
+            < 1e-6
+    );
+    let devices = folder.json("devices", 0);
+    assert!(devices["devices"][0]["backend"] == "cpu" && devices["devices"][1]["backend"] == "gpu");
+}
+
+#[test]
+fn bench_measures_every_kernel_and_keeps_names_as_text() {
+    let folder = Folder::new();
+    folder.json("generate poisson2d --size 20 -o =a.mtx", 0);
+    let json = folder.json("bench =a.mtx -o times.csv", 0);
+    for (backend, precision) in [("cpu", "f64"), ("cpu", "mixed"), ("gpu", "mixed")] {
+        let all = json["measurements"].as_array().unwrap().iter();
+        let group = all
+            .filter(|each| each["backend"] == backend && each["precision"] == precision)
+            .take(9);
+        let kernels: Vec<_> = group.map(|each| each["kernel"].as_str().unwrap()).collect();
+        assert_eq!(
+            kernels.join(" "),
+            "spmv transpose dot axpy cg amg-cg store upload download"
+        );
+    }
+    assert!(
+        folder
+            .read("times.csv")
+            .lines()
+            .nth(1)
+            .unwrap()
+            .starts_with("'=a.mtx,400,")
+    );
+}

@@ -1,0 +1,90 @@
+//! Real matrices from the SuiteSparse collection, found through `KRYLITH_PUBLIC_DATA`.
+
+use std::path::PathBuf;
+
+use krylith::gallery::vector;
+use krylith::io::{SparseMatrix, read_sparse};
+use krylith::{Backend, Method, Options, Precision, Preconditioner, Status};
+use krylith_tests::*;
+
+const SPD_FILES: usize = 28;
+
+fn root() -> Option<PathBuf> {
+    let root = std::env::var_os("KRYLITH_PUBLIC_DATA");
+    if root.is_none() {
+        eprintln!("skipped: KRYLITH_PUBLIC_DATA is not set");
+    }
+    root.map(PathBuf::from)
+}
+
+fn for_each_spd(test: impl Fn(&SparseMatrix)) {
+    let Some(root) = root() else { return };
+    let paths = std::fs::read_dir(root.join("spd"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let files: Vec<_> = paths.filter(|path| path.is_file()).collect();
+    assert!(files.len() >= SPD_FILES);
+    for file in files {
+        println!("{}", file.display());
+        test(&read_sparse(file).unwrap().matrix);
+    }
+}
+
+#[test]
+fn auto_solves_every_definite_matrix() {
+    for_each_spd(|a| drop(solved_for_known(a, &Options::default())));
+}
+
+#[test]
+fn jacobi_cg_solves_every_definite_matrix_on_the_cpu() {
+    for_each_spd(|a| {
+        drop(solved_for_known(
+            a,
+            &using(Method::Cg, Preconditioner::Jacobi),
+        ))
+    });
+}
+
+#[test]
+fn jacobi_cg_solves_every_definite_matrix_on_the_gpu() {
+    let options = on(
+        Backend::Gpu,
+        Precision::Auto,
+        using(Method::Cg, Preconditioner::Jacobi),
+    );
+    for_each_spd(|a| drop(solved_for_known(a, &options)));
+}
+
+#[test]
+fn auto_solves_every_general_matrix() {
+    let Some(root) = root() else { return };
+    for name in ["Si2", "bcspwr10", "hangGlider_2", "orsirr_1", "west0479"] {
+        solved_for_known(
+            &read_sparse(root.join(format!("general/{name}.mtx")))
+                .unwrap()
+                .matrix,
+            &Options::default(),
+        );
+    }
+}
+
+#[test]
+fn a_nearly_singular_matrix_stagnates_soon() {
+    let Some(root) = root() else { return };
+    let a = read_sparse(root.join("spd/bloweybq.mtx")).unwrap().matrix;
+    let b = vector(a.rows(), 1);
+    let solution = krylith::solve(&a, &b, &Options::default()).unwrap();
+    assert_eq!(
+        solution.report.status,
+        Status::Stagnated,
+        "{:#?}",
+        solution.report
+    );
+    assert!(solution.report.iterations < 1000);
+    assert!(
+        distance(
+            &[solution.report.residual],
+            &[distance(&product(&a, &solution.x), &b)]
+        ) < 1e-6
+    );
+}
