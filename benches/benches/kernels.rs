@@ -8,7 +8,7 @@ use krylith::io::SparseMatrix;
 use krylith_core::{Backend, CsrView, LinearOperator, Structure};
 use krylith_cpu::{Cpu, Isa};
 use krylith_gpu::{Adapter, AdapterKind, Device, Gpu, Request};
-use krylith_krylov::{Cg, Method, System};
+use krylith_krylov::{Batch, Cg, Method, System};
 use krylith_precond::sparse::diagonal;
 use krylith_precond::{Jacobi, absolute_inverse_diagonal};
 
@@ -84,7 +84,14 @@ fn measure<B: Backend>(
         cg.start(&mut system, None);
         norms.clear();
         assert_eq!(
-            cg.advance(&mut system, CG_ITERATIONS, 0.0, &mut norms),
+            cg.advance(
+                &mut system,
+                Batch {
+                    steps: CG_ITERATIONS,
+                    target: 0.0,
+                    norms: &mut norms
+                }
+            ),
             Ok(None)
         );
     });

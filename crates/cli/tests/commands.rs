@@ -126,7 +126,7 @@ fn without_a_right_hand_side_the_summary_gives_the_error() {
 #[test]
 fn several_right_hand_sides_give_runs_and_the_worst_status() {
     let folder = Folder::new();
-    folder.write("two.csv", "0,0\n0,0\n0,4\n");
+    folder.write("two.csv", "first,second\n0,0\n0,0\n0,4\n");
     assert_eq!(
         folder.json("solve t.mtx two.csv -o x.csv", 0)["runs"]
             .as_array()

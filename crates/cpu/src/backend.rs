@@ -25,6 +25,10 @@ impl<T: Real> Default for Cpu<T> {
 
 const NO_SUMS: Sums = [0.0; 2];
 
+#[expect(
+    clippy::redundant_locals,
+    reason = "a local copy of a closure keeps its constants in registers"
+)]
 impl<T: Real> Cpu<T> {
     /// Uses the given instructions rather than the widest.
     pub fn with_isa(isa: Isa) -> Self {

@@ -48,6 +48,7 @@ impl LuAnalysis {
             symbolic: self.symbolic.clone(),
             numeric: NumericLu::new(),
             row_scaling,
+            is_shifted: false,
             column_scaling: largest.into_iter().map(inverse_or_one).collect(),
             memory: scratch(
                 self.symbolic
@@ -78,7 +79,8 @@ impl LuAnalysis {
             // faer divides by a zero pivot without a word, and only a solve shows it.
             let mut probe = Random::new(0).vector(a.rows());
             lu.solve_scaled(&mut probe);
-            if probe.iter().all(|x| x.abs() < 1e24) {
+            if probe.iter().all(|x| x.abs() < 1e17) {
+                lu.is_shifted = shift > 0.0;
                 return Ok(lu);
             }
         }
@@ -123,10 +125,16 @@ pub struct Lu {
     numeric: NumericLu<u32, f64>,
     row_scaling: Vec<f64>,
     column_scaling: Vec<f64>,
+    is_shifted: bool,
     memory: MemBuffer,
 }
 
 impl Lu {
+    /// Whether a zero pivot called for a shift, which shows the matrix to be singular to rounding.
+    pub fn is_shifted(&self) -> bool {
+        self.is_shifted
+    }
+
     /// Overwrites a right-hand side with its solution.
     pub fn solve(&mut self, x: &mut [f64]) {
         scale(x, &self.row_scaling);

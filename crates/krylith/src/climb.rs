@@ -7,7 +7,7 @@ use krylith_core::Stop;
 use krylith_direct::Failure;
 use krylith_krylov::{Reference, Run};
 
-use crate::auto::{Ladder, Plan, Watch};
+use crate::auto::{Ladder, Plan, Recipe, Watch};
 use crate::devices::{self, is_gpu_asked_for};
 use crate::engine::{Engine, Setup, Site};
 use crate::problem::{Certificate, Problem};
@@ -28,6 +28,8 @@ struct State {
     site: Site,
     engine: Box<dyn Engine>,
     installed: Option<Plan>,
+    /// Whether the installed factorisation met a zero pivot.
+    is_singular: bool,
     /// Solves so far. The more there have been, the more a better set-up is worth.
     solves: usize,
     /// What the next report will tell.
@@ -62,6 +64,7 @@ impl<'a> Climber<'a> {
             engine: site.engine()?,
             site,
             installed: None,
+            is_singular: false,
             solves: 0,
             notes,
             setup_time: start.elapsed(),
@@ -116,7 +119,7 @@ impl<'a> Climber<'a> {
         };
         state.solves += 1;
         state.ladder.forgive();
-        let mut certificate = Certificate::new(problem, b, x, &state.options);
+        let mut certificate = Certificate::new(problem, b, x, &state.options)?;
         let mut iterations = 0;
         let outcome = state.climb(problem, &mut certificate, (stop, &mut iterations), observer);
         let (status, residual) =
@@ -223,11 +226,18 @@ impl State {
                     self.move_to(site)?;
                     continue;
                 }
-                _ if certificate.is_at_rounding_level()
-                    || !self.ladder.after_failure(problem, status) =>
+                _ if certificate.is_at_rounding_level() => return Ok(Status::Stagnated),
+                // Nothing gets past the limit that rounding sets to a stable factorisation.
+                _ if self.installed.is_some()
+                    && matches!(plan.recipe, Recipe::Cholesky | Recipe::Lu) =>
                 {
-                    return Ok(status);
+                    return Ok(if self.is_singular {
+                        Status::Inconsistent
+                    } else {
+                        Status::Stagnated
+                    });
                 }
+                _ if !self.ladder.after_failure(problem, status) => return Ok(status),
                 _ => {}
             }
             let next = self.ladder.plan();
@@ -314,6 +324,7 @@ impl State {
                 problem,
                 factorisations,
                 precision,
+                is_singular: &mut self.is_singular,
                 notes: &mut self.notes,
             },
         );

@@ -44,7 +44,7 @@ pub struct Diagnosis {
     pub dominant_rows: usize,
     /// The signs of its eigenvalues.
     pub definiteness: Definiteness,
-    /// Estimates of a symmetric matrix's smallest and largest eigenvalues.
+    /// Estimates of a symmetric matrix's smallest and largest eigenvalues: 0 if lost in rounding.
     pub eigenvalues: Option<(f64, f64)>,
     /// An estimate of the condition number in the 2-norm, from below.
     pub condition: f64,
@@ -113,7 +113,11 @@ pub fn diagnose<'a>(a: impl Into<Matrix<'a>>, options: &Options) -> Result<Diagn
                     &Cpu::<f64>::default().matrix(scaled.view(), krylith_core::Structure::GENERAL),
                     a,
                 )?;
-                diagnosis.eigenvalues = Some((unit * spectrum.smallest, unit * spectrum.largest));
+                diagnosis.eigenvalues = Some(
+                    [spectrum.smallest, spectrum.largest]
+                        .map(|end| if end.abs() < 1e-15 { 0.0 } else { unit * end })
+                        .into(),
+                );
                 diagnosis.definiteness =
                     definiteness(spectrum, &profile, &problem, &ladder.factorisations);
                 let (low, high) = (spectrum.smallest.abs(), spectrum.largest.abs());
@@ -133,6 +137,10 @@ pub fn diagnose<'a>(a: impl Into<Matrix<'a>>, options: &Options) -> Result<Diagn
             )?;
             diagnosis.condition = (spectrum.largest / spectrum.smallest.abs()).sqrt();
             diagnosis.settled = spectrum.settled && diagnosis.condition < 1e7;
+        }
+        // Past this, the smallest eigenvalue is lost in the rounding of the largest.
+        if diagnosis.condition.is_nan() || diagnosis.condition > 1e15 {
+            (diagnosis.condition, diagnosis.settled) = (1e15, false);
         }
         Ok(Diagnosis {
             decisions: notes.decisions,

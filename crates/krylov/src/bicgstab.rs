@@ -5,7 +5,7 @@
 
 use krylith_core::{Backend, Status};
 
-use crate::method::{Advance, Dots, Method, System};
+use crate::method::{Advance, Batch, Dots, Method, System};
 
 /// The workspace of BiCGSTAB.
 pub struct BiCgStab<B: Backend> {
@@ -45,13 +45,7 @@ impl<B: Backend> Method<B> for BiCgStab<B> {
         (self.rho, self.alpha, self.omega) = (1.0, 0.0, 1.0);
     }
 
-    fn advance(
-        &mut self,
-        system: &mut System<'_, B>,
-        _: usize,
-        target: f64,
-        norms: &mut Vec<f64>,
-    ) -> Advance {
+    fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
         let Self {
             shadow,
             p,
@@ -84,8 +78,8 @@ impl<B: Backend> Method<B> for BiCgStab<B> {
         backend.axpy(*alpha, z, x);
         backend.axpy(-*alpha, v, r);
         let halfway = dots.norm(backend, r)?;
-        if halfway <= target {
-            norms.push(halfway);
+        if halfway <= batch.target {
+            batch.norms.push(halfway);
             return Ok(None);
         }
 
@@ -99,7 +93,7 @@ impl<B: Backend> Method<B> for BiCgStab<B> {
         }
         backend.axpy(*omega, z, x);
         backend.axpy(-*omega, t, r);
-        norms.push(dots.norm(backend, r)?);
+        batch.norms.push(dots.norm(backend, r)?);
         Ok(None)
     }
 }

@@ -7,7 +7,7 @@ use std::mem::swap;
 
 use krylith_core::{Backend, Factor, LOOKAHEAD_LIMIT, Step};
 
-use crate::method::{Advance, Method, System, not_positive};
+use crate::method::{Advance, Batch, Method, System, not_positive};
 
 /// The workspace of CG.
 pub struct Cg<B: Backend> {
@@ -101,21 +101,15 @@ impl<B: Backend> Method<B> for Cg<B> {
         }
     }
 
-    fn advance(
-        &mut self,
-        system: &mut System<'_, B>,
-        steps: usize,
-        target: f64,
-        norms: &mut Vec<f64>,
-    ) -> Advance {
+    fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
         self.trail.clear();
-        let queued = (0..steps)
-            .map_while(|_| self.iterate(system, target))
+        let queued = (0..batch.steps)
+            .map_while(|_| self.iterate(system, batch.target))
             .count();
         system.backend.settle(&mut self.trail)?;
 
         let (done, unfinished) = self.trail.as_chunks::<GUARDS>();
-        norms.extend(done.iter().map(|[_, _, rr]| rr.sqrt()));
+        batch.norms.extend(done.iter().map(|[_, _, rr]| rr.sqrt()));
         // The host swapped ρ even for iterations that the device then skipped.
         if queued.saturating_sub(done.len()) % 2 == 1 {
             swap(&mut self.rho, &mut self.rho_old);

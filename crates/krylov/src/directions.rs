@@ -6,7 +6,7 @@
 
 use krylith_core::Backend;
 
-use crate::method::{Advance, Method, System};
+use crate::method::{Advance, Batch, Method, System};
 use crate::steepest::ExactStep;
 
 /// The directions and their workspace.
@@ -35,15 +35,9 @@ impl<B: Backend> Method<B> for ConjugateDirections<B> {
         }
     }
 
-    fn advance(
-        &mut self,
-        system: &mut System<'_, B>,
-        _: usize,
-        _: f64,
-        norms: &mut Vec<f64>,
-    ) -> Advance {
+    fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
         let p = &self.directions[self.next];
         self.next = (self.next + 1) % self.directions.len();
-        self.line.take(system, p, norms)
+        self.line.take(system, p, batch.norms)
     }
 }

@@ -12,7 +12,7 @@ use krylith_core::{
     Stop,
 };
 
-use crate::method::{Method, System};
+use crate::method::{Batch, Method, System};
 
 /// The user's own system and its current solution, in `f64`.
 pub trait Reference {
@@ -167,7 +167,14 @@ fn round<B: Backend>(
             .min(system.backend.lookahead())
             .min(run.stop.max_iterations - run.iterations);
         norms.clear();
-        halt = method.advance(system, steps, target, norms)?;
+        halt = method.advance(
+            system,
+            Batch {
+                steps,
+                target,
+                norms,
+            },
+        )?;
         for &claim in norms.iter() {
             norm = claim;
             run.iterations += 1;

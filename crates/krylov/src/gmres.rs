@@ -6,7 +6,7 @@
 
 use krylith_core::{Backend, Factor, Real, Status};
 
-use crate::method::{Advance, Dots, Method, System};
+use crate::method::{Advance, Batch, Dots, Method, System};
 
 /// The workspace of GMRES.
 pub struct Gmres<B: Backend> {
@@ -67,13 +67,7 @@ impl<B: Backend> Method<B> for Gmres<B> {
         self.rotations.clear();
     }
 
-    fn advance(
-        &mut self,
-        system: &mut System<'_, B>,
-        _: usize,
-        _: f64,
-        norms: &mut Vec<f64>,
-    ) -> Advance {
+    fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
         let backend = system.backend;
         if self.rotations.len() == self.h.len() {
             self.update(system);
@@ -123,7 +117,7 @@ impl<B: Backend> Method<B> for Gmres<B> {
         let (c, s) = (h[k] / pivot, below / pivot);
         (h[k], g[k], g[k + 1]) = (pivot, c * g[k], -s * g[k]);
         rotations.push((c, s));
-        norms.push(g[k + 1].abs());
+        batch.norms.push(g[k + 1].abs());
         Ok(None)
     }
 

@@ -22,7 +22,7 @@ pub use directions::ConjugateDirections;
 pub use driver::{Driver, Reference, Run, Standing};
 pub use gmres::Gmres;
 pub use lanczos::{Spectrum, extreme_eigenvalues};
-pub use method::{Advance, Method, System};
+pub use method::{Advance, Batch, Method, System};
 pub use minres::Minres;
 pub use richardson::Richardson;
 pub use steepest::SteepestDescent;

@@ -16,6 +16,16 @@ pub struct System<'a, B: Backend> {
     pub r: &'a mut B::Vector,
 }
 
+/// The iterations that a method may make before it must report.
+pub struct Batch<'a> {
+    /// At most this many.
+    pub steps: usize,
+    /// None after ‖r‖ has fallen to this.
+    pub target: f64,
+    /// Receives each one's ‖r‖.
+    pub norms: &'a mut Vec<f64>,
+}
+
 /// `Some` where the method cannot go on.
 pub type Advance = Result<Option<Status>, DeviceError>;
 
@@ -27,15 +37,8 @@ pub trait Method<B: Backend> {
     /// method may carry on where it was.
     fn start(&mut self, _system: &mut System<'_, B>, _resume: Option<f64>) {}
 
-    /// Makes at least one iteration and at most `steps`, none after ‖r‖ ≤ `target`, and appends
-    /// each one's ‖r‖ to `norms`.
-    fn advance(
-        &mut self,
-        system: &mut System<'_, B>,
-        steps: usize,
-        target: f64,
-        norms: &mut Vec<f64>,
-    ) -> Advance;
+    /// Makes at least one iteration of the batch.
+    fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance;
 
     /// Brings x up to date, for a method that does not form it in every iteration.
     fn finish(&mut self, _system: &mut System<'_, B>) {}

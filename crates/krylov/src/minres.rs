@@ -8,7 +8,7 @@ use std::mem::swap;
 use krylith_core::{Backend, Real, Status};
 
 use crate::lanczos::Lanczos;
-use crate::method::{Advance, Dots, Method, System, not_positive};
+use crate::method::{Advance, Batch, Dots, Method, System, not_positive};
 
 /// The workspace of MINRES.
 pub struct Minres<B: Backend> {
@@ -51,13 +51,7 @@ impl<B: Backend> Method<B> for Minres<B> {
         self.qr = None;
     }
 
-    fn advance(
-        &mut self,
-        system: &mut System<'_, B>,
-        _: usize,
-        _: f64,
-        norms: &mut Vec<f64>,
-    ) -> Advance {
+    fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
         let Self {
             lanczos,
             w,
@@ -113,7 +107,7 @@ impl<B: Backend> Method<B> for Minres<B> {
         backend.axpy(phi, w, x);
         // φ̄ measures r in M's norm. The tolerance is on the plain one, so r itself is updated.
         backend.axpby((-phi / gamma).into(), &lanczos.u, (qr.s * qr.s).into(), r);
-        norms.push(dots.norm(backend, r)?);
+        batch.norms.push(dots.norm(backend, r)?);
         Ok(None)
     }
 }

@@ -6,7 +6,7 @@
 
 use krylith_core::{Backend, Step};
 
-use crate::method::{Advance, Method, System};
+use crate::method::{Advance, Batch, Method, System};
 
 /// The workspace of the stationary iteration.
 pub struct Richardson<B: Backend> {
@@ -27,13 +27,7 @@ impl<B: Backend> Richardson<B> {
 }
 
 impl<B: Backend> Method<B> for Richardson<B> {
-    fn advance(
-        &mut self,
-        system: &mut System<'_, B>,
-        _: usize,
-        _: f64,
-        norms: &mut Vec<f64>,
-    ) -> Advance {
+    fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
         let Self { p, q, rr } = self;
         let System {
             backend,
@@ -54,7 +48,7 @@ impl<B: Backend> Method<B> for Richardson<B> {
             rr,
             weighted: None,
         });
-        norms.push(backend.value(rr)?.sqrt());
+        batch.norms.push(backend.value(rr)?.sqrt());
         Ok(None)
     }
 }

@@ -5,7 +5,7 @@
 
 use krylith_core::{Backend, Step};
 
-use crate::method::{Advance, Dots, Method, System, not_positive};
+use crate::method::{Advance, Batch, Dots, Method, System, not_positive};
 
 /// The workspace of steepest descent.
 pub struct SteepestDescent<B: Backend> {
@@ -24,15 +24,9 @@ impl<B: Backend> SteepestDescent<B> {
 }
 
 impl<B: Backend> Method<B> for SteepestDescent<B> {
-    fn advance(
-        &mut self,
-        system: &mut System<'_, B>,
-        _: usize,
-        _: f64,
-        norms: &mut Vec<f64>,
-    ) -> Advance {
+    fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
         system.m.apply(system.backend, system.r, &mut self.p);
-        self.line.take(system, &self.p, norms)
+        self.line.take(system, &self.p, batch.norms)
     }
 }
 

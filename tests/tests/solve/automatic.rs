@@ -195,9 +195,37 @@ fn a_diagnosis_tells_definiteness_and_conditioning() {
         );
     }
     let indefinite = diagnose(
-        &dense([[-8.0, 0.0, 0.0], [0.0, 0.5, 0.0], [0.0, 0.0, 4.0]]),
+        dense([[-8.0, 0.0, 0.0], [0.0, 0.5, 0.0], [0.0, 0.0, 4.0]]),
         &Options::default(),
     )
     .unwrap();
     assert!(distance(&[indefinite.condition], &[16.0]) < 1e-6);
+}
+
+#[test]
+fn dense_blocks_of_a_scalar_problem_are_not_taken_for_a_system() {
+    let nodes = Family::Poisson2d.matrix(30, 0).unwrap();
+    let pairs = || (0..9).map(|k| (k / 3, k % 3));
+    let coupled = triplets(&nodes)
+        .filter(|(i, j, _)| i != j)
+        .flat_map(|(i, j, _)| pairs().map(move |(u, v)| (3 * i + u, 3 * j + v)));
+    let own = (0..nodes.rows()).flat_map(|i| {
+        pairs()
+            .filter(|(u, v)| u != v)
+            .map(move |(u, v)| (3 * i + u, 3 * i + v))
+    });
+    let a = from_triplets(
+        3 * nodes.rows(),
+        coupled
+            .chain(own)
+            .flat_map(|(i, j)| [(i, j, -1.0), (i, i, 1.001)]),
+    );
+    let has_blocks = |a| {
+        diagnose(&a, &Options::default())
+            .unwrap()
+            .decisions
+            .iter()
+            .any(|decision| decision.contains("to a node"))
+    };
+    assert!(!has_blocks(a) && has_blocks(Family::Elasticity3d.matrix(8, 0).unwrap()));
 }

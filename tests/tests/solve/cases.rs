@@ -334,7 +334,7 @@ fn results_have_the_same_bits_on_any_thread_count() {
 fn an_unreachable_tolerance_stagnates_soon() {
     for mut options in auto_and_amg() {
         options.rtol = 1e-30;
-        let report = solve(&grid(), &vector(SIDE.pow(3), 3), &options)
+        let report = solve(grid(), &vector(SIDE.pow(3), 3), &options)
             .unwrap()
             .report;
         assert_eq!(report.status, Status::Stagnated);
@@ -409,5 +409,95 @@ fn a_saddle_point_system_is_solved() {
     solved_for_known(
         &Family::Stokes2d.matrix(20, 0).unwrap(),
         &using(Method::Minres, Preconditioner::Jacobi),
+    );
+}
+
+/// Coupled to one another or to a constraint, these rows do not fix their unknowns alone.
+#[test]
+fn penalties_of_other_forms_do_not_hide_the_interior() {
+    let size = SIDE.pow(3);
+    let robin = |penalty: f64| {
+        mapped(&grid(), |i, j, a| match is_on_wall(i) && is_on_wall(j) {
+            true if i == j => a + penalty,
+            true => a + 0.1 * penalty,
+            false => a,
+        })
+    };
+    let mild = mapped(
+        &grid(),
+        |i, j, a| if i == j && is_on_wall(i) { 4e5 } else { a },
+    );
+    for a in [robin(1e10), robin(1e30), mild] {
+        for options in auto_and_amg() {
+            assert!(solved_for_known(&a, &options).1 < 1e-5);
+        }
+    }
+    let penalty = mapped(
+        &grid(),
+        |i, j, a| if i == j && is_on_wall(i) { 1e30 } else { a },
+    );
+    let constraint = (0..size)
+        .step_by(50)
+        .flat_map(|i| [(size, i, 1.0), (i, size, 1.0)]);
+    let constrained = from_triplets(size + 1, triplets(&penalty).chain(constraint));
+    assert!(solved_for_known(&constrained, &Options::default()).1 < 1e-4);
+}
+
+#[test]
+fn a_penalty_hides_neither_a_failure_nor_the_need_for_another_plan() {
+    let fixed = dense([[1e30, -1.0], [-1.0, 2.0]]);
+    let report = solve(
+        side_by_side(&fixed, &n()),
+        &[1e30, 0.0, 1.0, 0.0, 0.0],
+        &Options::default(),
+    )
+    .unwrap()
+    .report;
+    assert_eq!(report.status, Status::Inconsistent);
+    let indefinite = side_by_side(&fixed, &dense([[1.0, 2.0], [2.0, 1.0]]));
+    assert!(solved_for_known(&indefinite, &Options::default()).1 < 1e-8);
+}
+
+#[test]
+fn rounding_and_overflow_never_pass_for_convergence() {
+    for a in [
+        dense([[1.0, 2.0], [3.0, 6.0]]),
+        dense([[1.0, 1.0], [1.0, 1.0]]),
+        dense([[0.0, 0.0], [1.0, 2.0]]),
+    ] {
+        let solution = solve(&a, &[1.0, 0.0], &Options::default()).unwrap();
+        assert!(
+            matches!(
+                solution.report.status,
+                Status::Inconsistent | Status::Stagnated
+            ),
+            "{solution:#?}"
+        );
+        assert!(solution.x.iter().all(|x| x.abs() < 1e16) && solution.report.iterations < 200);
+    }
+    let error = solve(t(), &[1.7e308; 3], &Options::default()).unwrap_err();
+    assert!(error.to_string().contains("overflows"));
+    let tiny = solve(
+        t().map(|a| 1e-310 * a),
+        &[0.0, 0.0, 4e-310],
+        &Options::default(),
+    )
+    .unwrap();
+    assert!(distance(&tiny.x, &[1.0, 2.0, 3.0]) < 1e-7);
+}
+
+#[test]
+fn multigrid_copes_with_many_small_floating_components() {
+    let (islands, weights) = (3000, vector(3 * 3000, 6));
+    let edges = (0..3 * islands).map(|k| (k / 3 * 4 + k % 3, 2.0 + weights[k]));
+    let entries =
+        edges.flat_map(|(i, w)| [(i, i, w), (i + 1, i + 1, w), (i, i + 1, -w), (i + 1, i, -w)]);
+    let a = side_by_side(&from_triplets(4 * islands, entries), &grid());
+    assert!(
+        solved_for_known(&a, &using(Method::Cg, Preconditioner::Amg))
+            .0
+            .report
+            .iterations
+            < 30
     );
 }

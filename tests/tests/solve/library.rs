@@ -128,7 +128,7 @@ fn a_spent_budget_leaves_an_iterate_that_matches_its_report() {
 #[test]
 fn a_diverging_iteration_says_so() {
     let report = solve(
-        &dense([[1.0, 3.0], [3.0, 1.0]]),
+        dense([[1.0, 3.0], [3.0, 1.0]]),
         &[1.0, 0.0],
         &using(Method::Jacobi, Preconditioner::Auto),
     )

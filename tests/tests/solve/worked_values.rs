@@ -5,7 +5,7 @@ use krylith::io::SparseMatrix;
 use krylith::{Backend, Method, Precision, Preconditioner};
 use krylith_core::{Backend as _, HostOperator};
 use krylith_cpu::Cpu;
-use krylith_krylov::{Cg, ConjugateDirections, Richardson, SteepestDescent, System};
+use krylith_krylov::{Batch, Cg, ConjugateDirections, Richardson, SteepestDescent, System};
 use krylith_precond::Jacobi;
 use krylith_tests::*;
 
@@ -29,7 +29,14 @@ fn iterates(
     method.start(&mut system, None);
     let step = |_| {
         assert_eq!(
-            method.advance(&mut system, 1, 0.0, &mut Vec::new()),
+            method.advance(
+                &mut system,
+                Batch {
+                    steps: 1,
+                    target: 0.0,
+                    norms: &mut Vec::new()
+                }
+            ),
             Ok(None)
         );
         system.x.clone()

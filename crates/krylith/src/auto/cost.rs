@@ -89,7 +89,10 @@ impl Factorisations {
             Recipe::Elimination => (400.0 * product, 30.0),
             Recipe::Amg(Amg::Lean | Amg::Aggregation) => (1e6 + 80.0 * product, 25.0 * doubt),
             Recipe::Amg(Amg::Thorough) => (1e6 + 200.0 * product, 20.0 * doubt),
-            Recipe::Amg(Amg::Adaptive) => (3e6 + 600.0 * product, 20.0 * doubt),
+            Recipe::Amg(Amg::Adaptive) => (
+                3e6 + 150.0 * growth(problem, Amg::Adaptive) * product,
+                20.0 * doubt,
+            ),
             Recipe::Cholesky | Recipe::Ldlt | Recipe::Lu => {
                 let Forecast { fill, flops } = self.forecast(problem, plan.recipe);
                 (10.0 * fill + 0.07 * flops, 1.5)
@@ -105,10 +108,11 @@ impl Factorisations {
             Recipe::Identity | Recipe::Jacobi | Recipe::Chebyshev => 24.0 * size,
             Recipe::BlockJacobi => 120.0 * size,
             Recipe::Ic | Recipe::Ilu | Recipe::Tree => 18.0 * entries + 48.0 * size,
-            Recipe::Amg(Amg::Lean | Amg::Aggregation) => 14.0 * entries + 100.0 * size,
-            Recipe::Amg(Amg::Thorough | Amg::Adaptive) | Recipe::Elimination => {
-                60.0 * entries + 100.0 * size
+            Recipe::Amg(Amg::Lean) => 14.0 * entries + 100.0 * size,
+            Recipe::Amg(kind @ (Amg::Aggregation | Amg::Adaptive)) => {
+                22.0 * growth(problem, kind) * entries + 100.0 * size
             }
+            Recipe::Amg(Amg::Thorough) | Recipe::Elimination => 60.0 * entries + 100.0 * size,
             Recipe::Cholesky | Recipe::Ldlt | Recipe::Lu => {
                 24.0 * entries + self.forecast(problem, plan.recipe).bytes()
             }
@@ -120,6 +124,25 @@ impl Factorisations {
         };
         10.0 * entries + 8.0 * size * vectors as f64 + preconditioner
     }
+}
+
+/// How many times more entries aggregation's coarse blocks have than the matrix's own.
+fn growth(problem: &Problem<'_>, kind: Amg) -> f64 {
+    let known = problem
+        .candidates
+        .as_ref()
+        .map_or(problem.block, |given| given.count());
+    let found = if kind == Amg::Adaptive {
+        adapted_vectors(problem.block)
+    } else {
+        0
+    };
+    ((known + found) as f64 / problem.block as f64).powi(2)
+}
+
+/// The near-null vectors that adaptive multigrid looks for: a solid's rotations, as a rule.
+pub fn adapted_vectors(block: usize) -> usize {
+    if block == 2 { 1 } else { 3 }
 }
 
 /// The time to order the matrix, which a factorisation's forecast needs.

@@ -18,6 +18,8 @@ pub struct Ladder {
     current: usize,
     on_gpu: bool,
     memory_limit: Option<u64>,
+    /// No set-up is begun that is forecast to take longer, as it cannot be cut short.
+    longest_setup: f64,
     pub factorisations: Factorisations,
 }
 
@@ -67,6 +69,9 @@ impl Ladder {
             current: 0,
             on_gpu,
             memory_limit: options.memory_limit,
+            longest_setup: options.time_limit.map_or(LONGEST_TIME, |limit| {
+                LONGEST_TIME.min(limit.as_nanos() as f64)
+            }),
             factorisations: Factorisations::default(),
         };
         if let Err(error) = ladder.check_memory(problem, 0) {
@@ -135,28 +140,35 @@ impl Ladder {
 
     /// The other rung with the shortest forecast, if that is under `limit` and it fits in memory.
     pub fn quicker_than(&self, problem: &Problem<'_>, limit: f64) -> Option<usize> {
-        let mut best = (None, limit.min(LONGEST_TIME));
+        let mut best: (Option<usize>, f64) = (None, limit);
+        let is_slow_multigrid = matches!(self.plan().recipe, Recipe::Amg(_)) && limit.is_finite();
         // Factorisations come last, as their forecasts take time that a good rival makes needless.
         let (factorisations, others): (Vec<_>, Vec<_>) = self
             .open_rungs()
             .partition(|&k| self.rungs[k].plan.recipe.is_factorisation());
         for k in others.into_iter().chain(factorisations) {
             let Rung { plan, state } = self.rungs[k];
-            let time = match state {
-                State::Left(time) => time,
-                _ if plan.recipe.is_factorisation()
-                    && 2.0 * self.penalty(plan) * ordering_time(problem) > best.1 =>
-                {
-                    continue;
-                }
-                _ if plan.recipe == Recipe::Lu
-                    && best
+            let forecast = || self.penalty(plan) * self.factorisations.total_time(problem, plan);
+            let time = match (plan.recipe, state) {
+                // What slows multigrid slows Jacobi far more, and another multigrid in part.
+                (Recipe::Jacobi, _) if is_slow_multigrid => continue,
+                (_, State::Left(time)) => time,
+                (Recipe::Amg(_), _) if is_slow_multigrid => forecast() + limit / 2.0,
+                (Recipe::Lu, _)
+                    if best
                         .0
-                        .is_some_and(|k: usize| self.rungs[k].plan.recipe == Recipe::Ldlt) =>
+                        .is_some_and(|k| self.rungs[k].plan.recipe == Recipe::Ldlt) =>
                 {
                     continue;
                 }
-                _ => self.penalty(plan) * self.factorisations.total_time(problem, plan),
+                (recipe, _) if recipe.is_factorisation() => {
+                    let bound = best.1.min(self.penalty(plan) * self.longest_setup);
+                    if self.least_time(problem, k) > bound || forecast() > bound {
+                        continue;
+                    }
+                    forecast()
+                }
+                _ => forecast(),
             };
             if time < best.1 && self.check_memory(problem, k).is_ok() {
                 best = (Some(k), time);
@@ -167,17 +179,20 @@ impl Ladder {
 
     /// The shortest forecast that any other rung could have, found without ordering the matrix.
     pub fn least_alternative(&self, problem: &Problem<'_>) -> f64 {
-        let least = |k: usize| match self.rungs[k] {
-            Rung {
-                state: State::Left(time),
-                ..
-            } => time,
-            Rung { plan, .. } if plan.recipe.is_factorisation() => {
+        self.open_rungs()
+            .map(|k| self.least_time(problem, k))
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    fn least_time(&self, problem: &Problem<'_>, rung: usize) -> f64 {
+        let Rung { plan, state } = self.rungs[rung];
+        match state {
+            State::Left(time) => time,
+            _ if plan.recipe.is_factorisation() => {
                 2.0 * self.penalty(plan) * ordering_time(problem)
             }
-            Rung { plan, .. } => self.penalty(plan) * self.factorisations.total_time(problem, plan),
-        };
-        self.open_rungs().map(least).fold(f64::INFINITY, f64::min)
+            _ => self.penalty(plan) * self.factorisations.total_time(problem, plan),
+        }
     }
 
     /// Leaves a plan that would have needed `remaining` more time. It may be returned to, once.
@@ -194,13 +209,6 @@ impl Ladder {
     /// Moves on from a plan that ended with `status`. Says whether any is left to try.
     pub fn after_failure(&mut self, problem: &Problem<'_>, status: Status) -> bool {
         let failed = self.plan();
-        // Nothing iterative gets past the limit that rounding sets to an exact factorisation.
-        if status == Status::Stagnated
-            && matches!(failed.recipe, Recipe::Cholesky | Recipe::Lu)
-            && problem.profile.may_be_definite()
-        {
-            return false;
-        }
         self.rungs[self.current].state = State::Failed;
         if status == Status::Indefinite {
             // Multigrid can itself be indefinite, so its failure rules out only its own kind.

@@ -7,7 +7,7 @@ mod ladder;
 mod plans;
 mod watch;
 
-pub use cost::{Factorisations, gmres_cycle};
+pub use cost::{Factorisations, adapted_vectors, gmres_cycle};
 pub use ladder::Ladder;
 pub use watch::Watch;
 

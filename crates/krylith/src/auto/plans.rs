@@ -213,7 +213,7 @@ fn definite(problem: &Problem<'_>, on_gpu: bool) -> Vec<Choice> {
 
 fn unsymmetric(problem: &Problem<'_>, on_gpu: bool) -> Vec<Choice> {
     let profile = &problem.profile;
-    let ilu = (Recipe::Ilu, "the matrix is large and not symmetric");
+    let ilu = (Recipe::Ilu, "the matrix is not symmetric");
     let mut choices = match problem.size() <= SMALL {
         _ if on_gpu => vec![JACOBI, ilu, LU],
         true => vec![

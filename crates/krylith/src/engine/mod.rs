@@ -27,6 +27,8 @@ pub struct Setup<'s, 'a> {
     pub problem: &'s Problem<'a>,
     pub factorisations: &'s Factorisations,
     pub precision: Precision,
+    /// Set by a factorisation to whether it met a zero pivot.
+    pub is_singular: &'s mut bool,
     pub notes: &'s mut Notes,
 }
 

@@ -12,7 +12,7 @@ use krylith_precond::{InSingle, Scaled};
 
 use super::{Boxed, Setup};
 use crate::Precision;
-use crate::auto::Amg;
+use crate::auto::{Amg, adapted_vectors};
 use crate::problem::Problem;
 
 /// A diagonal within this factor of 1 leaves `f32` room for a cycle's vectors.
@@ -144,11 +144,9 @@ pub fn coarsening(
             );
             let cpu = Cpu::default();
             let mut cycle = InSingle::new(&cpu, size, Cycle::new(&cpu.single(), first, None));
-            // As many as a solid with these displacements has rotations.
-            let extra = if block == 2 { 1 } else { 3 };
             Coarsening::Aggregation {
                 block,
-                candidates: known().adapted(a, &mut cycle, extra),
+                candidates: known().adapted(a, &mut cycle, adapted_vectors(block)),
             }
         }
     }

@@ -108,17 +108,23 @@ pub fn build<B: Backend>(
             };
             Box::new(OnHost::new(approximate_cholesky(a.view(), &positive())))
         }
-        Recipe::Cholesky => Box::new(OnHost::new(
-            factorisations
+        Recipe::Cholesky => {
+            let factor = factorisations
                 .symmetric(problem)?
-                .cholesky(symmetric(problem, a).view())?,
-        )),
+                .cholesky(symmetric(problem, a).view())?;
+            *setup.is_singular = factor.is_shifted();
+            Box::new(OnHost::new(factor))
+        }
         Recipe::Ldlt => Box::new(OnHost::new(
             factorisations
                 .symmetric(problem)?
                 .ldlt(symmetric(problem, a).view())?,
         )),
-        Recipe::Lu => Box::new(OnHost::new(factorisations.general(problem)?.factor(a)?)),
+        Recipe::Lu => {
+            let factor = factorisations.general(problem)?.factor(a)?;
+            *setup.is_singular = factor.is_shifted();
+            Box::new(OnHost::new(factor))
+        }
     })
 }
 

@@ -2,17 +2,23 @@
 
 use krylith_core::{CsrView, Random};
 
+use super::{Profile, Smoothness};
+
 /// Smaller matrices are factorised or solved at once, and gain nothing from blocks.
 const FEWEST_ROWS: usize = 1000;
 
 /// The largest size at which a node's rows reach the same nodes, and mostly fill those blocks.
-pub fn detect(a: CsrView<'_>) -> usize {
+pub fn detect(a: CsrView<'_>, profile: &Profile) -> usize {
     let fits = |&size: &usize| {
         a.rows() >= FEWEST_ROWS
             && a.rows().is_multiple_of(size)
             && [4, 32].iter().all(|&nodes| forms_blocks(a, size, nodes))
     };
-    (2..=6).rev().find(fits).unwrap_or(1)
+    // High-order elements form blocks too. But their rows cancel only as a whole, where a system's
+    // cancel in each of a node's unknowns.
+    let remainder = |size| Smoothness::of(a, size, profile).remainder;
+    let is_system = |&size: &usize| remainder(size) <= 0.05 + 3.0 * remainder(1);
+    (2..=6).rev().filter(fits).find(is_system).unwrap_or(1)
 }
 
 /// Judged on a sample of nodes. A small sample is judged leniently, and only saves time.

@@ -12,9 +12,9 @@ const MOST_VECTORS: usize = 16;
 /// The block size that the caller gave, or that the coordinates imply.
 pub fn block_size(options: &Options, size: usize) -> Result<Option<usize>, Error> {
     let implied = match options.coordinates.first().map(Vec::len) {
-        Some(nodes) if nodes == 0 || !size.is_multiple_of(nodes) => {
+        Some(nodes) if !size.is_multiple_of(nodes) || size / nodes > LARGEST_BLOCK => {
             return Err(Error::input(format!(
-                "the coordinates are of {nodes} nodes, which cannot share {size} unknowns evenly"
+                "the coordinates are of {nodes} nodes, which cannot share {size} unknowns evenly at {LARGEST_BLOCK} or fewer each"
             )));
         }
         nodes => nodes.map(|nodes| size / nodes),

@@ -49,6 +49,8 @@ pub struct Problem<'a> {
     pub candidates: Option<Candidates>,
     /// The unknowns that their own equations fix, in the given order, with their diagonals.
     pinned: Vec<(usize, f64)>,
+    /// Other rows with huge diagonals, in the given order, with weights that make them ordinary.
+    heavy: Vec<(usize, f64)>,
     floating: OnceLock<Floating>,
 }
 
@@ -96,6 +98,7 @@ impl<'a> Problem<'a> {
             smoothness: Smoothness::default(),
             candidates: None,
             pinned: Vec::new(),
+            heavy: Vec::new(),
             floating: OnceLock::new(),
         };
         problem.set_pinned_apart(notes)?;
@@ -121,6 +124,7 @@ impl<'a> Problem<'a> {
             let copy = owned(pinned::decouple(a, &self.profile, &self.pinned));
             self.profile = Profile::of_entries(self.copy.insert(copy).view())?;
         }
+        self.heavy = pinned::heavy_rows(&self.profile);
         Ok(())
     }
 
@@ -158,7 +162,7 @@ impl<'a> Problem<'a> {
         (self.block, self.ordering) = match known {
             Some(known) => (known.block, known.ordering.clone()),
             None => {
-                let block = block.unwrap_or_else(|| blocks::detect(a));
+                let block = block.unwrap_or_else(|| blocks::detect(a, &self.profile));
                 (block, Ordering::choose(a, block, &self.profile))
             }
         };

@@ -63,3 +63,30 @@ fn typical_free_diagonal(profile: &Profile, pinned: &[(usize, f64)]) -> Option<f
     sample.sort_by(f64::total_cmp);
     sample.get(sample.len() / 2).copied()
 }
+
+/// Penalty rows that are not pinned, as they are coupled to one another or to constraints: the
+/// minority of diagonals above a wide gap. Each has the weight that would make it ordinary.
+pub fn heavy_rows(profile: &Profile) -> Vec<(usize, f64)> {
+    const GAP_IN_BITS: usize = 14;
+    let diagonal = &profile.diagonal;
+    let exponent = |d: f64| (d.abs().to_bits() >> 52) as usize;
+    if profile.largest_row < (1 << GAP_IN_BITS) as f64 * profile.typical_size() {
+        return Vec::new();
+    }
+    let mut is_used = [false; 2048];
+    diagonal.iter().for_each(|&d| is_used[exponent(d)] = true);
+    let mut ordinary = exponent(profile.typical_size());
+    while let Some(step) = is_used[ordinary + 1..]
+        .iter()
+        .take(GAP_IN_BITS)
+        .position(|&is_used| is_used)
+    {
+        ordinary += 1 + step;
+    }
+    let ordinary_size = f64::from_bits((ordinary as u64) << 52);
+    let heavy = diagonal
+        .iter()
+        .enumerate()
+        .filter(|&(_, &d)| exponent(d) > ordinary);
+    heavy.map(|(i, d)| (i, ordinary_size / d.abs())).collect()
+}

@@ -41,7 +41,8 @@ pub struct Profile {
     /// Non-zero entries on each side of the diagonal.
     below: usize,
     above: usize,
-    largest_entry: f64,
+    /// The largest sum of magnitudes along a row.
+    pub largest_row: f64,
     /// Cancels to zero over mirrored pairs.
     asymmetry_hash: u64,
 }
@@ -60,7 +61,7 @@ impl Profile {
             },
             Self::merge,
         );
-        if profile.largest_entry == f64::INFINITY {
+        if profile.largest_row == f64::INFINITY {
             let bad = |i: usize| {
                 a.entries(i)
                     .find(|(_, a)| !a.is_finite())
@@ -113,8 +114,8 @@ impl Profile {
             if magnitude > 0.0 {
                 part.same_sign_shares += 0.5 + 0.5 * sum * own.signum() / magnitude;
             }
-            part.largest_entry =
-                part.largest_entry
+            part.largest_row =
+                part.largest_row
                     .max(if size.is_nan() { f64::INFINITY } else { size });
         }
         part
@@ -130,7 +131,7 @@ impl Profile {
         self.same_sign_shares += other.same_sign_shares;
         self.below += other.below;
         self.above += other.above;
-        self.largest_entry = self.largest_entry.max(other.largest_entry);
+        self.largest_row = self.largest_row.max(other.largest_row);
         self.asymmetry_hash = self.asymmetry_hash.wrapping_add(other.asymmetry_hash);
         self
     }
@@ -161,7 +162,7 @@ impl Profile {
             },
             positive: diagonal.iter().filter(|&&d| d > 0.0).count(),
             negative: diagonal.iter().filter(|&&d| d < 0.0).count(),
-            largest_entry: gain,
+            largest_row: gain,
             diagonal,
             ..Self::default()
         })
@@ -170,7 +171,7 @@ impl Profile {
     /// Becomes the profile of the matrix times `scale`.
     pub fn rescale(&mut self, scale: f64) {
         self.diagonal.iter_mut().for_each(|d| *d *= scale);
-        self.largest_entry *= scale.abs();
+        self.largest_row *= scale.abs();
         if scale < 0.0 {
             std::mem::swap(&mut self.positive, &mut self.negative);
         }
@@ -206,13 +207,16 @@ impl Profile {
 
     /// The median magnitude of a sample of the diagonal, or failing that the largest row's.
     pub fn typical_size(&self) -> f64 {
-        let sample = self.diagonal.iter().step_by(self.diagonal.len() / 512 | 1);
+        let sample = self
+            .diagonal
+            .iter()
+            .step_by((self.diagonal.len() / 512) | 1);
         let mut sizes: Vec<f64> = sample.map(|d| d.abs()).filter(|&d| d > 0.0).collect();
         sizes.sort_by(f64::total_cmp);
         sizes
             .get(sizes.len() / 2)
             .copied()
-            .unwrap_or(self.largest_entry)
+            .unwrap_or(self.largest_row)
     }
 
     pub fn require_symmetry(&self, method: Method) -> Result<(), Error> {

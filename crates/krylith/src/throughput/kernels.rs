@@ -4,7 +4,7 @@ use krylith_core::{
     Csr, CsrView, DeviceError, LinearOperator, Preconditioner, Random, Structure, power_of_two_near,
 };
 use krylith_cpu::rows;
-use krylith_krylov::{Cg, Method, System};
+use krylith_krylov::{Batch, Cg, Method, System};
 use krylith_precond::amg::{Coarsening, Cycle, Hierarchy};
 use krylith_precond::sparse::{diagonal, map_values, transpose};
 use krylith_precond::{InSingle, Jacobi, absolute_inverse_diagonal};
@@ -182,7 +182,14 @@ impl Case {
                     cg.start(&mut system, None);
                     norms.clear();
                     // A failed device says so again at the next wait.
-                    let _ = cg.advance(&mut system, steps, 0.0, &mut norms);
+                    let _ = cg.advance(
+                        &mut system,
+                        Batch {
+                            steps,
+                            target: 0.0,
+                            norms: &mut norms,
+                        },
+                    );
                     norms.len().max(1)
                 };
                 run(2, &mut y);

@@ -130,11 +130,11 @@ impl Bench {
                         is_transfer,
                         ..
                     } = outcome;
-                    // Iterations amplify rounding by the condition number, which `f32` has no room for.
-                    let allowed = match (site.is_mixed, kernel.ends_with("cg")) {
-                        (true, true) => f64::INFINITY,
-                        (true, false) | (false, true) => 1e-3,
-                        (false, false) => 1e-10,
+                    // Iterations amplify rounding by the condition number, and multigrid is in `f32`.
+                    let allowed = match site.is_mixed {
+                        _ if kernel.ends_with("cg") => 0.1,
+                        true => 1e-3,
+                        false => 1e-10,
                     };
                     if error.is_nan() || error > allowed {
                         return Err(Error::system(format!(

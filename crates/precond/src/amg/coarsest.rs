@@ -8,8 +8,9 @@ const NULL_PIVOT: f64 = 1e-11;
 /// G = L⁻¹ for the Cholesky factor L, so that A⁻¹ = GᵀG.
 ///
 /// In this form the solve is two products, which any backend can run, and rounding to `f32` cannot
-/// make it indefinite. An unknown with no pivot is held at zero, which suits a singular matrix.
-pub fn inverse_factor(a: CsrView<'_>) -> Csr<'static> {
+/// make it indefinite. An unknown with no positive pivot above its `noise`, if that is given, is grounded
+/// instead, so that the result is definite whatever the matrix.
+pub fn inverse_factor(a: CsrView<'_>, noise: &[f64]) -> Csr<'static> {
     let size = a.rows();
     // Row i holds what is left of A from column i on, and its row of G before that.
     let mut work = vec![0.0; size * size];
@@ -22,8 +23,17 @@ pub fn inverse_factor(a: CsrView<'_>) -> Csr<'static> {
     for k in 0..size {
         let (row, later) = work[k * size..].split_at_mut(size);
         let pivot = std::mem::replace(&mut row[k], 1.0);
-        let usable = pivot > NULL_PIVOT * diagonal[k].abs();
-        let scale = if usable { pivot.sqrt().recip() } else { 0.0 };
+        let noise = noise.get(k).copied().unwrap_or(0.0);
+        let mut scale = pivot.sqrt().recip();
+        if pivot <= noise.max(NULL_PIVOT * diagonal[k].abs()) {
+            let ground = diagonal[k].abs().max(noise / NULL_PIVOT);
+            scale = if ground > 0.0 {
+                ground.sqrt().recip()
+            } else {
+                1.0
+            };
+            row[k + 1..].fill(0.0);
+        }
         row.iter_mut().for_each(|value| *value *= scale);
         for (i, target) in (k + 1..).zip(later.chunks_exact_mut(size)) {
             for span in [0..k + 1, i..size] {

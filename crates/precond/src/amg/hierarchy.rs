@@ -1,6 +1,8 @@
 //! The set-up: level after level on the host, until one is small enough to solve exactly.
 
 use krylith_core::{Csr, CsrView};
+use krylith_cpu::memory::tabulate;
+use krylith_cpu::rows;
 
 use super::aggregate::aggregate;
 use super::interpolate::{extended, multipass};
@@ -17,6 +19,9 @@ const COARSEST: usize = 200;
 const STALLED: f64 = 0.8;
 /// A Galerkin product may sum this many terms for each entry of the finest matrix.
 const PRODUCT_BUDGET: f64 = 200.0;
+
+/// The share of a diagonal that rounding may add to a coarse energy.
+const ROUNDING: f64 = 1e-14;
 
 /// How coarse levels are chosen.
 #[derive(Clone, Debug)]
@@ -62,6 +67,8 @@ pub(super) enum Below {
 pub struct Hierarchy<'a> {
     next: Option<Csr<'a>>,
     coarsening: Coarsening,
+    /// For each unknown of the next level, the energy below which it has only rounding.
+    noise: Vec<f64>,
     budget: f64,
     is_finest: bool,
 }
@@ -76,6 +83,7 @@ impl<'a> Hierarchy<'a> {
         Self {
             next: Some(a.into()),
             coarsening,
+            noise: Vec::new(),
             budget: PRODUCT_BUDGET * (width * width * a.nonzeros()) as f64 + 1e6,
             is_finest: true,
         }
@@ -88,7 +96,7 @@ impl<'a> Hierarchy<'a> {
             (
                 Vec::new(),
                 Below::Exact {
-                    g: coarsest::inverse_factor(a.view()),
+                    g: coarsest::inverse_factor(a.view(), &self.noise),
                 },
             )
         } else {
@@ -167,7 +175,30 @@ impl<'a> Hierarchy<'a> {
             return Below::Nothing;
         }
         let (r, block) = (transpose(p.view()), self.block());
-        self.next = Some(galerkin(r.view(), a, p.view(), (fine, block)));
+        let mut coarse = galerkin(r.view(), a, p.view(), (fine, block));
+        if self.is_finest {
+            self.noise = tabulate(a.rows(), |i| {
+                ROUNDING
+                    * a.row(i)
+                        .1
+                        .iter()
+                        .fold(0.0, |max, &a| if a > max { a } else { max })
+            });
+        }
+        self.noise = tabulate(p.cols, |i| {
+            r.view()
+                .entries(i)
+                .map(|(j, r)| r * r * self.noise[j])
+                .sum()
+        });
+        // A small floating component ends as one unknown with no energy, which must not be divided by.
+        let energies = diagonal(coarse.view());
+        rows::update_rows(&coarse.offsets, coarse.values.to_mut(), |i, row| {
+            if energies[i].abs() <= self.noise[i] {
+                row.fill(0.0);
+            }
+        });
+        self.next = Some(coarse);
         Below::Coarser { p, r, block }
     }
 }

@@ -9,7 +9,7 @@ use super::accumulator::Accumulator;
 ///
 /// It bounds both the work and the memory, and tells beforehand of a level that would fill in.
 pub fn galerkin_cost(a: CsrView<'_>, p: CsrView<'_>) -> f64 {
-    let stride = a.nonzeros() / 4096 | 1;
+    let stride = (a.nonzeros() / 4096) | 1;
     let terms = |k: usize| {
         let row = a.offsets.partition_point(|&start| start <= k) - 1;
         (p.span(row).len() * p.span(a.columns[k] as usize).len()) as f64
