@@ -205,7 +205,7 @@ fn definiteness(
         Some(Ok(factor)) if factor.is_shifted() => Definiteness::Semidefinite,
         Some(Ok(_)) => definite,
         Some(Err(Failure::Indefinite)) => Definiteness::Indefinite,
-        _ if profile.dominant_rows == problem.size() && profile.has_opposed_signs_only() => {
+        _ if profile.dominant_rows == problem.size() && profile.same_sign_share() == 0.0 => {
             definite
         }
         _ => Definiteness::Unknown,

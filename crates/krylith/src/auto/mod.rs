@@ -40,7 +40,7 @@ pub enum Recipe {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Amg {
-    /// Classical, with an aggressive first level.
+    /// Classical, with an aggressive first level where the signs allow it.
     Lean,
     /// Classical, with every level in full and in the iteration's own precision.
     Thorough,
@@ -92,8 +92,8 @@ impl Plan {
 impl std::fmt::Display for Plan {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let variant = match self.recipe {
-            Recipe::Amg(Amg::Lean) => " (classical, aggressive)",
-            Recipe::Amg(Amg::Thorough) => " (classical)",
+            Recipe::Amg(Amg::Lean) => " (classical)",
+            Recipe::Amg(Amg::Thorough) => " (classical, in full)",
             Recipe::Amg(Amg::Aggregation) => " (smoothed aggregation)",
             Recipe::Amg(Amg::Adaptive) => " (adaptive aggregation)",
             Recipe::Tree => " (spanning tree)",

@@ -18,6 +18,10 @@ use crate::problem::Problem;
 /// A diagonal within this factor of 1 leaves `f32` room for a cycle's vectors.
 const SINGLE_RANGE: f64 = 1e18;
 
+/// Multipass interpolation ignores positive entries. Anisotropy off the grid's axes has more than
+/// this share of them, and then aggressive coarsening costs more iterations than it saves work.
+const FEW_POSITIVE: f64 = 0.11;
+
 pub fn build<B: Backend>(
     backend: &B,
     kind: Amg,
@@ -128,7 +132,7 @@ pub fn coarsening(
     };
     match kind {
         Amg::Lean | Amg::Thorough => Coarsening::Classical {
-            aggressive: kind == Amg::Lean,
+            aggressive: kind == Amg::Lean && problem.profile.same_sign_share() <= FEW_POSITIVE,
         },
         Amg::Aggregation => Coarsening::Aggregation {
             block,

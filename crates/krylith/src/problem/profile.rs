@@ -196,13 +196,13 @@ impl Profile {
             && self.positive.max(self.dominant_rows) == self.diagonal.len()
     }
 
-    /// Mostly entries of the other sign than the diagonal, as discretised diffusion has.
-    pub fn is_like_diffusion(&self) -> bool {
-        self.same_sign_shares <= 0.25 * self.diagonal.len() as f64
+    /// The mean share of a row's other entries that have the diagonal's sign: 0 for an M-matrix.
+    pub fn same_sign_share(&self) -> f64 {
+        self.same_sign_shares / self.diagonal.len() as f64
     }
 
-    pub fn has_opposed_signs_only(&self) -> bool {
-        self.same_sign_shares == 0.0
+    pub fn is_like_diffusion(&self) -> bool {
+        self.same_sign_share() <= 0.25
     }
 
     /// The median magnitude of a sample of the diagonal, or failing that the largest row's.
