@@ -1,4 +1,5 @@
-//! Cholesky for definite matrices and LDLᵀ for the rest, both in a minimum-degree order.
+//! Cholesky for definite matrices and LDLᵀ for the rest, in a minimum-degree order unless a
+//! narrow band makes that needless.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
@@ -18,6 +19,25 @@ use crate::{Failure, Forecast, Pattern, inverse_or_one, scale, scratch};
 /// negative pivot, and the iteration around the factor removes the shift's effect.
 const SHIFTS: [f64; 3] = [0.0, 1e-13, 1e-9];
 
+/// Finding an ordering takes as long as this many multiply-adds for each entry.
+const ORDERING_FLOPS: f64 = 30.0;
+
+/// A bound for the matrix's own order, in which no row fills in before its first entry.
+fn envelope(a: CsrView<'_>) -> Forecast {
+    let width = |i: usize| {
+        a.row(i)
+            .0
+            .first()
+            .map_or(0, |&j| i.saturating_sub(j as usize)) as f64
+            + 1.0
+    };
+    let widths = (0..a.rows()).map(width);
+    Forecast {
+        fill: widths.clone().sum(),
+        flops: widths.map(|width| width * width / 2.0).sum(),
+    }
+}
+
 /// The ordering of a symmetric pattern, which serves any values on it.
 pub struct SymmetricAnalysis {
     triangle: Pattern,
@@ -31,6 +51,16 @@ impl SymmetricAnalysis {
     /// Orders a symmetric matrix with sorted columns.
     pub fn new(a: CsrView<'_>) -> Result<Self, Failure> {
         let triangle = Pattern::new(a, |row, column| column <= row)?;
+        let band = envelope(a);
+        if band.flops <= ORDERING_FLOPS * (a.nonzeros() + 8 * a.rows()) as f64 {
+            let order: Vec<u32> = (0..a.rows() as u32).collect();
+            return Ok(Self {
+                triangle,
+                rank: order.clone(),
+                order,
+                forecast: band,
+            });
+        }
         let (mut order, mut rank) = (vec![0; a.rows()], vec![0; a.rows()]);
         let mut memory = scratch(amd::order_scratch::<u32>(a.rows(), triangle.indices.len()))?;
         let stack = MemStack::new(&mut memory);

@@ -22,9 +22,9 @@ fn cost_of_iterations(host: &Csr<'_>) -> [Counters; 2] {
     let mut run = || {
         let mut trail = Vec::new();
         for _ in 0..gpu.lookahead() {
-            gpu.guard(&rho, 0.0, &mut trail);
             gpu.multiply(1.0, &d, &r, Factor::ratio(&rho, &last_rho), &mut p);
             a.apply_dot(&gpu, &p, &mut q, &mut pq);
+            gpu.guard(&rho, 0.0, &mut trail);
             gpu.guard(&pq, 0.0, &mut trail);
             gpu.step(Step {
                 alpha: Factor::ratio(&rho, &pq),
@@ -44,10 +44,9 @@ fn cost_of_iterations(host: &Csr<'_>) -> [Counters; 2] {
     [(); 2].map(|()| cost(&gpu, &mut run))
 }
 
-/// The first guard after a wait has no reduction to join, and costs the one extra dispatch.
 fn sixteen_iterations_of(dispatches: u64) -> [Counters; 2] {
     [Counters {
-        dispatches: 16 * dispatches + 1,
+        dispatches: 16 * dispatches,
         readbacks: 1,
         submissions: 1,
         uploaded_bytes: 0,

@@ -13,7 +13,7 @@ use krylith_krylov::{
     BiCgStab, Cg, Driver, Gmres, Minres, Reference, Richardson, Run, SteepestDescent,
 };
 pub use multigrid::coarsening;
-use operator::{ActionOn, RunsActions};
+use operator::{ActionOn, RunsActions, plain_rows};
 pub use site::Site;
 
 use crate::auto::{Factorisations, Plan, gmres_cycle};
@@ -50,7 +50,7 @@ type Boxed<B> = Box<dyn Preconditioner<B> + Send>;
 
 struct On<B: Backend> {
     backend: B,
-    /// `None` for a closure, and until the first set-up.
+    /// `None` for a closure, and until a plan needs it.
     matrix: Option<Arc<B::Matrix>>,
     installed: Option<(Boxed<B>, Driver<B>)>,
 }
@@ -76,7 +76,10 @@ impl<B: RunsActions> Engine for On<B> {
             )
         };
         let m = preconditioner::build(backend, plan, &mut stored, &mut setup)?;
-        stored();
+        // The product or two that refine a factorisation would not repay a layout.
+        if !plan.recipe.is_factorisation() {
+            stored();
+        }
         let driver = match plan.iteration() {
             Method::Minres => Driver::new(backend, size, Minres::new(backend, size)),
             Method::Gmres => Driver::new(
@@ -105,12 +108,10 @@ impl<B: RunsActions> Engine for On<B> {
             .installed
             .as_mut()
             .expect("a plan is installed before it runs");
-        let a: &dyn LinearOperator<B> = match &problem.given.0 {
-            Form::Action(action) => &ActionOn::new(action, problem.scale),
-            Form::Entries(_) => self
-                .matrix
-                .as_deref()
-                .expect("installing stores the matrix"),
+        let a: &dyn LinearOperator<B> = match (&self.matrix, &problem.given.0) {
+            (Some(matrix), _) => &**matrix,
+            (None, Form::Action(action)) => &ActionOn::new(action, problem.scale),
+            (None, Form::Entries(given)) => &plain_rows(problem.entries().unwrap_or(given.view())),
         };
         driver.solve((&self.backend, a, &mut **m), reference, run)
     }

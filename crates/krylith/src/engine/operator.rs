@@ -1,9 +1,9 @@
-//! The caller's closure as an operator on any backend.
+//! Operators that are not stored on the backend: the caller's closure, or the host's own rows.
 
 use std::cell::RefCell;
 
-use krylith_core::{Backend, LinearOperator, Real};
-use krylith_cpu::Cpu;
+use krylith_core::{Backend, CsrView, HostOperator, LinearOperator, Real};
+use krylith_cpu::{Cpu, rows};
 
 use crate::matrix::Action;
 
@@ -77,5 +77,17 @@ impl<B: RunsActions> LinearOperator<B> for ActionOn<'_, '_> {
         } else if self.scale != 1.0 {
             backend.scale(self.scale, y);
         }
+    }
+}
+
+pub fn plain_rows<T: Real>(a: CsrView<'_>) -> HostOperator<impl Fn(&[T], &mut [T])> {
+    let apply = move |x: &[T], y: &mut [T]| {
+        rows::update(y, |i, y| {
+            *y = T::of(a.entries(i).map(|(j, a)| a * x[j].wide()).sum())
+        });
+    };
+    HostOperator {
+        size: a.rows(),
+        apply,
     }
 }
