@@ -127,13 +127,7 @@ impl<'a> Climber<'a> {
         outcome?;
 
         state.count_gpu_work();
-        let (
-            plan,
-            Notes {
-                warnings,
-                decisions,
-            },
-        ) = (state.ladder.plan(), std::mem::take(&mut state.notes));
+        let (plan, notes) = (state.ladder.plan(), std::mem::take(&mut state.notes));
         Ok(Report {
             status,
             residual,
@@ -148,8 +142,8 @@ impl<'a> Climber<'a> {
                 .saturating_sub(state.setup_time - earlier_setup),
             setup_time: std::mem::take(&mut state.setup_time),
             gpu: state.gpu.take(),
-            warnings,
-            decisions,
+            warnings: notes.warnings,
+            decisions: notes.decisions,
         })
     }
 }
@@ -303,12 +297,7 @@ impl State {
     /// Sets the current plan up, unless it is. Gives the status where its factorisation fails.
     fn install(&mut self, problem: &Problem<'_>) -> Result<Option<Status>, Error> {
         let (start, plan) = (Instant::now(), self.ladder.plan());
-        if self
-            .installed
-            .take_if(|installed| *installed != plan)
-            .is_none()
-            && self.installed.is_some()
-        {
+        if self.installed == Some(plan) {
             return Ok(None);
         }
         if plan.recipe.is_sweep() && self.site.backend() == Backend::Gpu {

@@ -15,11 +15,6 @@ pub struct Ldl {
 }
 
 impl Ldl {
-    /// The entries of L, its diagonal included.
-    pub fn fill(&self) -> usize {
-        self.below.columns.len() + self.order.len()
-    }
-
     pub(crate) fn with_capacity(size: usize) -> Self {
         Self {
             order: Vec::with_capacity(size),

@@ -3,7 +3,6 @@
 //! It is enough where weights vary widely, so that a few heavy edges are what slows Jacobi.
 
 use krylith_core::CsrView;
-use krylith_cpu::memory::prefetch;
 use krylith_cpu::rows::map_blocks;
 use rayon::prelude::*;
 
@@ -84,7 +83,6 @@ fn heaviest_forest(a: CsrView<'_>) -> Vec<Branches> {
     for (value, i, j) in edges {
         if sets.join(i, j) {
             for (end, other) in [(i, j), (j, i)] {
-                prefetch(&nodes, other as usize);
                 nodes[end as usize].toggle(other, value);
                 nodes[end as usize].count += 1;
             }
