@@ -9,8 +9,8 @@ use krylith_core::{Backend, CsrView, LinearOperator, Structure};
 use krylith_cpu::{Cpu, Isa};
 use krylith_gpu::{Adapter, AdapterKind, Device, Gpu, Request};
 use krylith_krylov::{Batch, Cg, Method, System};
-use krylith_precond::sparse::diagonal;
 use krylith_precond::{Jacobi, absolute_inverse_diagonal};
+use krylith_sparse::diagonal;
 
 const CG_ITERATIONS: usize = 16;
 

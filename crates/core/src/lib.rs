@@ -3,6 +3,7 @@
 //! This crate is internal: depend on `krylith`, whose API is the stable one.
 
 mod backend;
+mod communicator;
 mod csr;
 mod descent;
 mod loss;
@@ -10,9 +11,9 @@ mod operator;
 mod random;
 mod real;
 mod status;
-mod team;
 
 pub use backend::{Backend, DeviceError, Factor, LOOKAHEAD_LIMIT, Step};
+pub use communicator::{Collective, Communicator, Fault, Serial};
 pub use csr::{Csr, CsrView, Structure};
 pub use descent::{BATCH_LIMIT, Bounds, Descent, Misfit, Motion, Pace, PaceRule, Prox, pace};
 pub use loss::Loss;
@@ -22,4 +23,3 @@ pub use operator::{
 pub use random::Random;
 pub use real::{Real, power_of_two_near};
 pub use status::{Progress, Status, Stop};
-pub use team::{Alone, Collective, Fault, Team};

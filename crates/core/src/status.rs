@@ -3,8 +3,8 @@
 use std::fmt;
 use std::time::Instant;
 
-/// Why a method stopped. Later variants are worse.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// Why a method stopped. A greater status is a worse one, and the two successes are the least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
     /// The tolerance is met, by a check made afresh in `f64`.
@@ -33,9 +33,17 @@ pub enum Status {
     NonFinite,
     /// The observer asked to stop.
     Interrupted,
+    /// A success, though the default tolerance is not met: the residual is as small as rounding
+    /// allows, and the estimated relative error is at most 1e-6.
+    RoundingLimited,
 }
 
 impl Status {
+    /// Whether the answer is certified: `Converged` or `RoundingLimited`.
+    pub fn is_success(self) -> bool {
+        matches!(self, Self::Converged | Self::RoundingLimited)
+    }
+
     /// The name that the JSON output uses.
     pub fn name(self) -> &'static str {
         match self {
@@ -52,7 +60,22 @@ impl Status {
             Self::Unbounded => "unbounded",
             Self::NonFinite => "non-finite",
             Self::Interrupted => "interrupted",
+            Self::RoundingLimited => "rounding-limited",
         }
+    }
+}
+
+// Not derived: new variants come last, so that the released ones keep their numbers.
+impl Ord for Status {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        let key = |status: Self| (!status.is_success(), status as u8);
+        key(*self).cmp(&key(*other))
+    }
+}
+
+impl PartialOrd for Status {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
     }
 }
 

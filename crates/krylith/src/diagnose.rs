@@ -5,7 +5,7 @@ use krylith_cpu::{Cpu, rows};
 use krylith_direct::Failure;
 use krylith_krylov::{Spectrum, extreme_eigenvalues};
 use krylith_precond::Jacobi;
-use krylith_precond::sparse::{map_values, transpose};
+use krylith_sparse::{map_values, transpose};
 
 use crate::auto::Factorisations;
 use crate::budget::Threads;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use krylith_core::{DeviceError, Fault, Team};
+use krylith_core::{Communicator, DeviceError, Fault};
 
 /// Whose fault an [`Error`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,14 +100,14 @@ pub(crate) fn check_not_negative(name: &str, value: f64) -> Result<(), Error> {
     }
 }
 
-/// Fails on every member of a team if it fails on one.
-pub(crate) fn agree<T>(team: &dyn Team, outcome: Result<T, Error>) -> Result<T, Error> {
+/// Fails on every member of a communicator if it fails on one.
+pub(crate) fn agree<T>(comm: &dyn Communicator, outcome: Result<T, Error>) -> Result<T, Error> {
     let own = outcome.as_ref().err().map(|error| {
         (
             (error.kind == ErrorKind::System).into(),
             error.message.clone(),
         )
     });
-    team.first_fault(own)
+    comm.first_fault(own)
         .map_or(outcome, |fault| Err(Error::from_fault(fault)))
 }

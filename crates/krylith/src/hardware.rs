@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use krylith_core::{Alone, Team};
+use krylith_core::{Communicator, Serial};
 
 use crate::Error;
 use crate::options::named_choice;
@@ -80,12 +80,12 @@ impl Hardware {
     }
 
     /// The processes that share the rows.
-    pub(crate) fn team(&self) -> &dyn Team {
+    pub(crate) fn comm(&self) -> &dyn Communicator {
         #[cfg(feature = "mpi")]
         if let Some(ranks) = &self.ranks {
             return &ranks.0;
         }
-        &Alone
+        &Serial
     }
 
     /// For work that only one process can do.

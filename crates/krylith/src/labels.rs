@@ -1,13 +1,13 @@
 //! The two classes of a logistic regression.
 
-use krylith_core::{Collective, Team};
+use krylith_core::{Collective, Communicator};
 use krylith_cpu::memory::tabulate;
 
 use crate::Error;
 use crate::error::agree;
 
 /// The smaller and the larger label, and for each row −1 or +1.
-pub fn classes(team: &dyn Team, labels: &[f64]) -> Result<([f64; 2], Vec<f64>), Error> {
+pub fn classes(comm: &dyn Communicator, labels: &[f64]) -> Result<([f64; 2], Vec<f64>), Error> {
     let refuse_third = |pair: [f64; 2]| match labels.iter().position(|label| !pair.contains(label))
     {
         Some(i) => Err(Error::input(format!(
@@ -29,11 +29,11 @@ pub fn classes(team: &dyn Team, labels: &[f64]) -> Result<([f64; 2], Vec<f64>), 
                 .unwrap_or(first),
         ]
     });
-    agree(team, pair.map_or(Ok(()), refuse_third))?;
+    agree(comm, pair.map_or(Ok(()), refuse_third))?;
     let extreme =
-        |sign: f64| sign * team.largest(pair.map_or(f64::MIN, |[a, b]| (sign * a).max(sign * b)));
+        |sign: f64| sign * comm.largest(pair.map_or(f64::MIN, |[a, b]| (sign * a).max(sign * b)));
     let [smaller, larger] = [-1.0, 1.0].map(extreme);
-    agree(team, refuse_third([smaller, larger]))?;
+    agree(comm, refuse_third([smaller, larger]))?;
     if smaller == larger {
         return Err(Error::input(format!(
             "the logistic loss needs two labels, but every row has the label {larger}"

@@ -3,13 +3,13 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use krylith_core::{Collective, Team};
+use krylith_core::{Collective, Communicator};
 
 use crate::{Hardware, Progress, Status};
 
 pub struct Lockstep<'a> {
     /// `None` for one process, whose method keeps the time itself.
-    team: Option<&'a dyn Team>,
+    comm: Option<&'a dyn Communicator>,
     deadline: Option<Instant>,
     is_late: bool,
 }
@@ -17,10 +17,10 @@ pub struct Lockstep<'a> {
 impl<'a> Lockstep<'a> {
     /// Across ranks, it takes the time limit over.
     pub fn new(hardware: &'a Hardware, time_limit: &mut Option<Duration>) -> Self {
-        let team = hardware.is_distributed().then(|| hardware.team());
-        let deadline = team.and_then(|_| Instant::now().checked_add(time_limit.take()?));
+        let comm = hardware.is_distributed().then(|| hardware.comm());
+        let deadline = comm.and_then(|_| Instant::now().checked_add(time_limit.take()?));
         Self {
-            team,
+            comm,
             deadline,
             is_late: false,
         }
@@ -32,11 +32,11 @@ impl<'a> Lockstep<'a> {
         progress: Progress,
     ) -> ControlFlow<()> {
         let flow = observer(progress);
-        let Some(team) = self.team else { return flow };
+        let Some(comm) = self.comm else { return flow };
         let is_late = self
             .deadline
             .is_some_and(|deadline| Instant::now() >= deadline);
-        let [breaks, late] = team.totals([flow.is_break(), is_late].map(f64::from));
+        let [breaks, late] = comm.totals([flow.is_break(), is_late].map(f64::from));
         self.is_late = breaks == 0.0 && late > 0.0;
         if breaks + late > 0.0 {
             ControlFlow::Break(())

@@ -250,7 +250,7 @@ where
         let stored = stored_lines(a.view());
         Self(Form::Entries(match a.is_csr() {
             true => stored,
-            false => krylith_precond::sparse::transpose(stored.view()),
+            false => krylith_sparse::transpose(stored.view()),
         }))
     }
 }

@@ -1,6 +1,6 @@
 //! Where some coefficients stand, computed afresh in `f64` over all rows and columns.
 
-use krylith_core::{Collective, Loss, Team};
+use krylith_core::{Collective, Communicator, Loss};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
 
@@ -48,7 +48,7 @@ impl Problem<'_> {
         let (y, weights) = (&self.y[..], &self.weights[..]);
         let slope = |i: usize, z: f64| weights[i] * (z + centred - y[i]);
         let (products, gradient) = self.x.round_trip(w, slope);
-        let [square, imbalance] = sums(self.team, y.len(), |i| {
+        let [square, imbalance] = sums(self.comm, y.len(), |i| {
             let slope = slope(i, products[i]);
             [slope * (products[i] + centred - y[i]), slope]
         });
@@ -78,7 +78,7 @@ impl Problem<'_> {
         let slopes = tabulate(products.len(), slope);
         let (gradient, imbalance) = (
             self.x.correlate(&slopes),
-            self.team.total(rows::sum(slopes.len(), |i| slopes[i])),
+            self.comm.total(rows::sum(slopes.len(), |i| slopes[i])),
         );
         self.balanced(
             Standing {
@@ -93,7 +93,7 @@ impl Problem<'_> {
 
     /// The slopes sum to 0 at the best intercept. This takes what rounding left out of the gradient.
     fn balanced(&self, mut standing: Standing, imbalance: f64) -> Standing {
-        self.team.sum(&mut standing.gradient);
+        self.comm.sum(&mut standing.gradient);
         rows::update(&mut standing.gradient, |j, g| {
             *g = if self.norms[j] > 0.0 {
                 *g - self.centres[j] * imbalance
@@ -108,7 +108,7 @@ impl Problem<'_> {
     pub(crate) fn best_intercept(&self, products: &[f64], mut c: f64) -> (f64, f64) {
         let (mut low, mut high, mut last) = (f64::NEG_INFINITY, f64::INFINITY, 4.0_f64);
         loop {
-            let [loss, slope, magnitude, curvature] = sums(self.team, products.len(), |i| {
+            let [loss, slope, magnitude, curvature] = sums(self.comm, products.len(), |i| {
                 let (value, slope) = Loss::Logistic.evaluate(products[i] + c, self.y[i]);
                 [value, slope, slope.abs(), slope.abs() * (1.0 - slope.abs())]
                     .map(|term| self.weights[i] * term)
@@ -149,7 +149,7 @@ impl Problem<'_> {
         });
         let tally = parts.into_iter().fold(Tally::default(), Tally::merge);
         let mismatch = |s: f64| match self.form.is_logistic && s < 1.0 {
-            true => self.team.total(rows::sum(self.y.len(), |i| {
+            true => self.comm.total(rows::sum(self.y.len(), |i| {
                 self.weights[i]
                     * divergence(self.y[i] * (standing.products[i] + standing.intercept), s)
             })),
@@ -173,11 +173,11 @@ fn divergence(margin: f64, s: f64) -> f64 {
 
 /// Several sums in one pass, in an order that no thread count changes.
 fn sums<const N: usize>(
-    team: &dyn Team,
+    comm: &dyn Communicator,
     len: usize,
     terms: impl Fn(usize) -> [f64; N] + Sync,
 ) -> [f64; N] {
     let add = |a: [f64; N], b: [f64; N]| std::array::from_fn(|k| a[k] + b[k]);
     let parts = rows::map_blocks(len, |block| block.map(&terms).fold([0.0; N], add));
-    team.totals(parts.into_iter().fold([0.0; N], add))
+    comm.totals(parts.into_iter().fold([0.0; N], add))
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use krylith_core::{Collective, Csr, Team};
+use krylith_core::{Collective, Communicator, Csr};
 use krylith_cpu::memory::{tabulate, zeroed};
 use krylith_cpu::rows;
-use krylith_precond::sparse::transpose;
+use krylith_sparse::transpose;
 use rayon::prelude::*;
 
 use crate::Design;
@@ -15,7 +15,7 @@ use crate::working_set::{OUTSIDE, WorkingSet};
 /// Some columns of X, and a weight for each row.
 pub struct Selection<'a> {
     /// Those who have the other rows.
-    pub team: &'a dyn Team,
+    pub comm: &'a dyn Communicator,
     pub x: &'a Design<'a>,
     pub set: &'a WorkingSet,
     pub weights: &'a [f64],
@@ -37,7 +37,7 @@ impl Selection<'_> {
     /// u, or zeros without an intercept.
     pub fn intercept_column(&self) -> Vec<f64> {
         let total = self
-            .team
+            .comm
             .total(rows::sum(self.weights.len(), |i| self.weights[i]));
         tabulate(self.weights.len(), |i| {
             if self.is_centred {
@@ -69,7 +69,7 @@ impl Selection<'_> {
                 ]
             },
         );
-        self.team.sum(sums.as_flattened_mut());
+        self.comm.sum(sums.as_flattened_mut());
         Columns {
             lines,
             offsets: sums.iter().map(|&[offset, _]| offset).collect(),

@@ -1,6 +1,6 @@
 //! A regression in working units, where no square overflows and no mean hides a column's spread.
 
-use krylith_core::{Collective, Loss, Team, power_of_two_near};
+use krylith_core::{Collective, Communicator, Loss, power_of_two_near};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
 
@@ -31,7 +31,7 @@ pub struct Form {
 pub struct Problem<'a> {
     pub(crate) form: Form,
     /// Those who have the other rows, and the number of rows that all have together.
-    pub(crate) team: &'a dyn Team,
+    pub(crate) comm: &'a dyn Communicator,
     pub(crate) samples: usize,
     pub(crate) x: Design<'a>,
     /// Less its mean and over `unit`, or ±1.
@@ -62,21 +62,21 @@ impl<'a> Problem<'a> {
     ///
     /// The error names an entry of X that is not finite.
     pub fn new(
-        team: &'a dyn Team,
+        comm: &'a dyn Communicator,
         given: &'a Design<'a>,
         y: &[f64],
         weights: Option<&[f64]>,
         form: Form,
     ) -> Result<Self, String> {
         let (n, p) = given.shape();
-        let samples = team.total(n as f64) as usize;
-        let weights = normalise(team, (n, samples), weights);
+        let samples = comm.total(n as f64) as usize;
+        let weights = normalise(comm, (n, samples), weights);
         let (y, y_centre, unit) = match form.is_logistic {
             true => (y.to_vec(), 0.0, 1.0),
-            false => centre_response(team, y, &weights, form.has_intercept),
+            false => centre_response(comm, y, &weights, form.has_intercept),
         };
         let (loss, class) = (loss_of(form), |sign| {
-            team.total(rows::sum(
+            comm.total(rows::sum(
                 n,
                 |i| if y[i] == sign { weights[i] } else { 0.0 },
             ))
@@ -91,7 +91,7 @@ impl<'a> Problem<'a> {
                 #[inline(always)]
                 |i, x| [weights[i] * x, weights[i] * x * x, slopes[i] * x, x.abs()],
             );
-            team.sum(&mut sums);
+            comm.sum(&mut sums);
             sums
         };
 
@@ -103,7 +103,7 @@ impl<'a> Problem<'a> {
         })
         .is_some()
         {
-            let mut plan = plan_changes(team, given, samples, &weights)?;
+            let mut plan = plan_changes(comm, given, samples, &weights)?;
             let copy = |plan: &[(f64, f64)]| {
                 given.map_values(|j, x| x / plan[j].1 - plan[j].0 / plan[j].1)
             };
@@ -138,7 +138,7 @@ impl<'a> Problem<'a> {
             variance if form.standardizes && variance > 0.0 => variance.sqrt(),
             _ => changes.as_ref().map_or(1.0, |changes| changes[j].1.recip()),
         });
-        let imbalance = team.total(rows::sum(n, |i| slopes[i]));
+        let imbalance = comm.total(rows::sum(n, |i| slopes[i]));
         let null_gradient = tabulate(p, |j| {
             if norms[j] > 0.0 {
                 sums[j][2] - centres[j] * imbalance
@@ -157,10 +157,10 @@ impl<'a> Problem<'a> {
         let steepest = rows::max(p, pull);
         let null_length = rows::sum(p, |j| (pull(j) / steepest).powi(2)).sqrt();
         Ok(Self {
-            null_objective: team.total(rows::sum(n, |i| {
+            null_objective: comm.total(rows::sum(n, |i| {
                 weights[i] * loss.evaluate(null_intercept, y[i]).0
             })),
-            team,
+            comm,
             samples,
             form,
             x,
@@ -240,30 +240,34 @@ fn loss_of(form: Form) -> Loss {
     }
 }
 
-fn normalise(team: &dyn Team, (n, samples): (usize, usize), weights: Option<&[f64]>) -> Vec<f64> {
+fn normalise(
+    comm: &dyn Communicator,
+    (n, samples): (usize, usize),
+    weights: Option<&[f64]>,
+) -> Vec<f64> {
     let Some(weights) = weights else {
         return tabulate(n, |_| (samples as f64).recip());
     };
-    let unit = power_of_two_near(team.largest(rows::max(n, |i| weights[i])));
-    let total = team.total(rows::sum(n, |i| weights[i] / unit));
+    let unit = power_of_two_near(comm.largest(rows::max(n, |i| weights[i])));
+    let total = comm.total(rows::sum(n, |i| weights[i] / unit));
     tabulate(n, |i| weights[i] / unit / total)
 }
 
 /// (y − centre)/unit, with the centre and the unit. A constant response gives exact zeros.
 fn centre_response(
-    team: &dyn Team,
+    comm: &dyn Communicator,
     y: &[f64],
     weights: &[f64],
     has_intercept: bool,
 ) -> (Vec<f64>, f64, f64) {
     let n = y.len();
-    let unit = power_of_two_near(team.largest(rows::max(n, |i| y[i].abs())));
+    let unit = power_of_two_near(comm.largest(rows::max(n, |i| y[i].abs())));
     if !has_intercept {
         return (tabulate(n, |i| y[i] / unit), 0.0, unit);
     }
     let counted = y.iter().zip(weights).find(|&(_, &weight)| weight > 0.0);
-    let anchor = team.largest(counted.map_or(f64::MIN, |(y, _)| y / unit));
-    let mean_from = |centre: f64| team.total(rows::sum(n, |i| weights[i] * (y[i] / unit - centre)));
+    let anchor = comm.largest(counted.map_or(f64::MIN, |(y, _)| y / unit));
+    let mean_from = |centre: f64| comm.total(rows::sum(n, |i| weights[i] * (y[i] / unit - centre)));
     // The anchor may be an outlier, so only a second pass keeps every digit of the others.
     let rough = anchor + mean_from(anchor);
     let rest = mean_from(rough);
@@ -293,7 +297,7 @@ fn needs_change([mean, square, _, magnitude]: [f64; 4], form: Form) -> bool {
 
 /// Each column's (shift, scale). Only a full column is shifted, as only its mean can dwarf its spread.
 fn plan_changes(
-    team: &dyn Team,
+    comm: &dyn Communicator,
     x: &Design<'_>,
     samples: usize,
     weights: &[f64],
@@ -311,11 +315,11 @@ fn plan_changes(
             *extreme = extreme.max(term);
         }
     });
-    if let Some((_, message)) = team.first_fault(x.fault().map(|message| (0, message))) {
+    if let Some((_, message)) = comm.first_fault(x.fault().map(|message| (0, message))) {
         return Err(message);
     }
-    team.sum(sums.as_flattened_mut());
-    team.max(extremes.as_flattened_mut());
+    comm.sum(sums.as_flattened_mut());
+    comm.max(extremes.as_flattened_mut());
     let change = |([count, mean], [largest, most, least]): ([f64; 2], [f64; 3])| {
         // Keeping the shift within the entries makes a constant column exactly zero.
         (

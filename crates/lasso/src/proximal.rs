@@ -12,7 +12,7 @@ use krylith_core::{
 };
 use krylith_cpu::memory::tabulate;
 use krylith_optim::proximal::{Composite, Proximal, Scheme, squared_norm};
-use krylith_precond::sparse::{map_values, transpose};
+use krylith_sparse::{map_values, transpose};
 
 use crate::columns::{Columns, Selection};
 use crate::engine::Task;

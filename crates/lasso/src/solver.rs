@@ -149,7 +149,7 @@ impl<'a> Solver<'a> {
                     .evaluate(products[i] + intercept, problem.y[i])
                     .0
         });
-        let [loss, weight] = problem.team.totals([losses.sum(), weights.iter().sum()]);
+        let [loss, weight] = problem.comm.totals([losses.sum(), weights.iter().sum()]);
         loss / weight
             * if problem.form.is_logistic {
                 1.0
@@ -240,7 +240,7 @@ impl<'a> Solver<'a> {
             .is_logistic
             .then(|| problem.curvatures(&self.standing));
         let selection = Selection {
-            team: problem.team,
+            comm: problem.comm,
             x: &problem.x,
             set: &self.set,
             weights: curvatures.as_ref().unwrap_or(&problem.weights),

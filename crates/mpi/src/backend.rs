@@ -2,7 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use krylith_core::{Backend, CsrView, DeviceError, Factor, LinearOperator, Step, Structure, Team};
+use krylith_core::{
+    Backend, Communicator, CsrView, DeviceError, Factor, LinearOperator, Step, Structure,
+};
 
 use crate::matrix::Split;
 use crate::{Part, Ranks};

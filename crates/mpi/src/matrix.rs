@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use krylith_core::{Backend, Csr, CsrView, LinearOperator, Structure};
-use krylith_precond::sparse::transpose;
+use krylith_sparse::transpose;
 
 use crate::halo::Halo;
 use crate::{Distributed, Part};

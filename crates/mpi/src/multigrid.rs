@@ -13,8 +13,8 @@ use krylith_precond::amg::stages::{
     FINE, Split, Strength, by_row_sums, extended, is_worth_a_level, multipass, split,
 };
 use krylith_precond::amg::{Coarsening, Cycle, Hierarchy, Level};
-use krylith_precond::sparse::{galerkin, galerkin_cost, transpose};
 use krylith_precond::{Chebyshev, Polynomial};
+use krylith_sparse::{galerkin, galerkin_cost, transpose};
 
 use crate::halo::{Halo, offsets_of};
 use crate::part::stack;

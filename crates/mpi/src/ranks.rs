@@ -4,12 +4,12 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::Pod;
-use krylith_core::{Fault, Team};
+use krylith_core::{Communicator, Fault};
 use krylith_cpu::memory::{split_by, zeroed};
 use mpi::collective::SystemOperation;
 use mpi::datatype::{Partition, PartitionMut};
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Source};
+use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Equivalence, Source};
 
 /// A private copy of a communicator. It is a cheap handle.
 #[derive(Clone)]
@@ -45,7 +45,7 @@ pub(crate) type Routes = [(usize, Range<usize>)];
 
 impl Ranks {
     /// `None` unless MPI was started with at least `Threading::Serialized`.
-    pub fn new(communicator: &impl Communicator) -> Option<Self> {
+    pub fn new(communicator: &impl mpi::traits::Communicator) -> Option<Self> {
         (mpi::environment::threading_support() >= mpi::Threading::Serialized).then(|| Self {
             rank: communicator.rank() as usize,
             count: communicator.size() as usize,
@@ -170,7 +170,7 @@ impl Ranks {
     }
 }
 
-impl Team for Ranks {
+impl Communicator for Ranks {
     fn sum(&self, values: &mut [f64]) {
         self.reduce(values, SystemOperation::sum());
     }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use krylith_core::{Collective, Fault, Team};
+use krylith_core::{Collective, Communicator, Fault};
 use krylith_io::{Share, SparseMatrix, Triplets, read_share};
 
 use crate::{Partition, Ranks};

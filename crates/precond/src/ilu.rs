@@ -3,7 +3,7 @@
 use krylith_core::{Csr, CsrView};
 
 use crate::Sweep;
-use crate::sparse::subtract_where_stored;
+use krylith_sparse::subtract_where_stored;
 
 /// L and U on the pattern of A and its diagonal.
 pub struct Ilu {

@@ -14,7 +14,6 @@ mod jacobi;
 mod ldl;
 mod scaled;
 mod single;
-pub mod sparse;
 
 pub use block_jacobi::BlockJacobi;
 pub use chebyshev::{Chebyshev, Polynomial};

@@ -9,11 +9,11 @@ use krylith_cpu::Cpu;
 use krylith_direct::SymmetricAnalysis;
 use krylith_precond::amg::{Candidates, Coarsening, Cycle, Hierarchy};
 use krylith_precond::graph::{approximate_cholesky, spanning_tree};
-use krylith_precond::sparse::{diagonal, fill_blocks};
 use krylith_precond::{
     BlockJacobi, Chebyshev, InSingle, Jacobi, OnHost, absolute_inverse_diagonal,
     incomplete_cholesky,
 };
+use krylith_sparse::{diagonal, fill_blocks};
 use krylith_tests::*;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};

@@ -163,11 +163,11 @@ impl<'a> Plan<'a> {
         let team_size = stride.min(WORKGROUP);
         std::array::from_fn(|thread| {
             let rank = slice % SLICES_PER_GROUP * SLICE + thread;
-            let team = rank >> team_size.trailing_zeros();
-            if team >= crew.rows as usize {
+            let comm = rank >> team_size.trailing_zeros();
+            if comm >= crew.rows as usize {
                 return Strand::default();
             }
-            let place = crew.first as usize + team;
+            let place = crew.first as usize + comm;
             let span = (self.block).span(self.order.get(place).map_or(place, |&row| row as usize));
             let first = span.start + crew.first_lane as usize + (rank & (team_size - 1));
             let len = span.end.saturating_sub(first).div_ceil(stride);

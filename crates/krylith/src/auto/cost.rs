@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use krylith_direct::{Failure, Forecast, LuAnalysis, SymmetricAnalysis};
-use krylith_precond::sparse::symmetric_part;
+use krylith_sparse::symmetric_part;
 
 use super::{Amg, Plan, Recipe};
 use crate::Method;

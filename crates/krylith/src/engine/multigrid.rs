@@ -7,8 +7,8 @@ use krylith_cpu::Cpu;
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
 use krylith_precond::amg::{Candidates, Coarsening, Cycle, Hierarchy};
-use krylith_precond::sparse::{fill_blocks, map_values};
 use krylith_precond::{InSingle, Scaled};
+use krylith_sparse::{fill_blocks, map_values};
 
 use super::{Boxed, Setup};
 use crate::Precision;

@@ -6,10 +6,10 @@ use krylith_core::{Backend, Csr, CsrView};
 use krylith_cpu::memory::tabulate;
 use krylith_direct::Failure;
 use krylith_precond::graph::{approximate_cholesky, spanning_tree};
-use krylith_precond::sparse::symmetric_part;
 use krylith_precond::{
     BlockJacobi, Chebyshev, Ilu, Jacobi, OnHost, absolute_inverse_diagonal, incomplete_cholesky,
 };
+use krylith_sparse::symmetric_part;
 
 use super::{Boxed, Setup, multigrid};
 use crate::Method;

@@ -1,6 +1,6 @@
 //! Checks on what a caller gave, and the strengths and splits that follow from it.
 
-use krylith_core::{Collective, Team};
+use krylith_core::{Collective, Communicator};
 use krylith_lasso::deal_folds;
 
 use super::{Folds, Loss, Options, Strength};
@@ -16,15 +16,15 @@ const LONGEST_PATH: usize = 100_000;
 
 /// Gives the number of rows on all the ranks, or the sum of their weights.
 pub fn check(shape: (usize, usize), y: &[f64], options: &Options) -> Result<f64, Error> {
-    let team = options.hardware.team();
-    agree(team, check_own(shape, y, options))?;
+    let comm = options.hardware.comm();
+    agree(comm, check_own(shape, y, options))?;
     let (rows, cols) = (shape.0 as f64, shape.1 as f64);
-    if team.any(team.largest(cols) != cols) {
+    if comm.any(comm.largest(cols) != cols) {
         return Err(Error::input(
             "the ranks disagree on the number of X's columns",
         ));
     }
-    match team.totals([
+    match comm.totals([
         rows,
         options
             .weights
@@ -76,7 +76,7 @@ fn check_own(
 
 /// Refuses weights that leave `whose` rows with one class.
 pub fn check_both_classes(
-    team: &dyn Team,
+    comm: &dyn Communicator,
     signs: &[f64],
     weights: &[f64],
     whose: &str,
@@ -87,7 +87,7 @@ pub fn check_both_classes(
             .zip(weights)
             .any(|(&y, &weight)| y == sign && weight > 0.0)
     };
-    match team.any(has(1.0)) && team.any(has(-1.0)) {
+    match comm.any(has(1.0)) && comm.any(has(-1.0)) {
         true => Ok(()),
         false => Err(Error::input(format!(
             "the logistic loss needs two classes, and {whose} have one"
@@ -177,11 +177,11 @@ pub fn splits(y: &[f64], options: &Options) -> Result<Vec<Split>, Error> {
         None => Ok(Vec::new()),
         Some(&Folds::Random(folds)) => {
             // Every rank deals all the rows, so that the folds do not depend on who has which.
-            let team = options.hardware.team();
-            let first = team.before(y.len());
+            let comm = options.hardware.comm();
+            let first = comm.before(y.len());
             let (own, mut classes) = (
                 first..first + y.len(),
-                vec![0.0; team.total(y.len() as f64) as usize],
+                vec![0.0; comm.total(y.len() as f64) as usize],
             );
             for i in (0..y.len()).filter(counts) {
                 classes[first + i] = if options.loss == Loss::Logistic {
@@ -190,7 +190,7 @@ pub fn splits(y: &[f64], options: &Options) -> Result<Vec<Split>, Error> {
                     1.0
                 };
             }
-            team.sum(&mut classes);
+            comm.sum(&mut classes);
             let rows = classes.iter().filter(|&&class| class != 0.0).count();
             if folds < 2 || folds > rows {
                 return Err(Error::input(format!(

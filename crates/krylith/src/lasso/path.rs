@@ -55,23 +55,23 @@ pub fn fit(
     (time_limit, observer): (Option<Duration>, &mut Observer<'_>),
 ) -> Result<Solution, Error> {
     let (start, (samples, features), mut notes) = (Instant::now(), x.shape(), Notes::default());
-    let (team, total_weight) = (
-        options.hardware.team(),
+    let (comm, total_weight) = (
+        options.hardware.comm(),
         inputs::check(x.shape(), y, options)?,
     );
     let (classes, signs) = (options.loss == Loss::Logistic)
-        .then(|| labels::classes(team, y))
+        .then(|| labels::classes(comm, y))
         .transpose()?
         .unzip();
     let y = signs.as_deref().unwrap_or(y);
     if let (Some(signs), Some(weights)) = (&signs, &options.weights) {
-        inputs::check_both_classes(team, signs, weights, "the rows with weight")?;
+        inputs::check_both_classes(comm, signs, weights, "the rows with weight")?;
     }
-    let splits = agree(team, inputs::splits(y, options))?;
+    let splits = agree(comm, inputs::splits(y, options))?;
     let at_once = (1 + splits.len()).min(rayon::current_num_threads());
     let bytes = (at_once * (100 * features + 40 * samples)) as f64;
     agree(
-        team,
+        comm,
         check_memory(
             "the fit",
             bytes,
@@ -88,7 +88,7 @@ pub fn fit(
         is_positive: options.positive,
     };
     let problem =
-        Problem::new(team, x, y, options.weights.as_deref(), form).map_err(Error::input)?;
+        Problem::new(comm, x, y, options.weights.as_deref(), form).map_err(Error::input)?;
     let alphas = inputs::alphas(&options.strength, total_weight, problem.alpha_max())?;
     let (method, site) = place(x, options, alphas.len() * (1 + splits.len()), &mut notes)?;
     let setup_time = start.elapsed();
@@ -271,18 +271,18 @@ impl Job<'_> {
     }
 
     fn validate(&self, split: &Split, fold: usize) -> Result<Trail, Error> {
-        let team = self.options.hardware.team();
+        let comm = self.options.hardware.comm();
         let (training, test) = split.weights(self.y.len(), self.options.weights.as_deref());
         if self.form.is_logistic {
             inputs::check_both_classes(
-                team,
+                comm,
                 self.y,
                 &training,
                 &format!("the training rows of fold {}", fold + 1),
             )?;
         }
         let problem =
-            Problem::new(team, self.x, self.y, Some(&training), self.form).map_err(Error::input)?;
+            Problem::new(comm, self.x, self.y, Some(&training), self.form).map_err(Error::input)?;
         let mut trail = self.follow(&problem, Some(&test))?;
         trail
             .fits

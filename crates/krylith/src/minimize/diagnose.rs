@@ -72,7 +72,7 @@ fn ask<R>(
     let (cpu, l2) = (Cpu::default(), objective.l2);
     let answer = match &mut objective.source {
         Source::Data(given) => {
-            let data = Data::new(&krylith_core::Alone, given, l2, 0.0, &mut Notes::default())?;
+            let data = Data::new(&krylith_core::Serial, given, l2, 0.0, &mut Notes::default())?;
             let x = x.iter().map(|x| x / data.units.x).collect();
             question(cpu.place(&data).as_mut(), x)
         }

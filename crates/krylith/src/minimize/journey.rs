@@ -144,7 +144,7 @@ impl<'j, 'a> Journey<'j, 'a> {
         let (name, limit) = (self.options.method, self.options.hardware.memory_limit);
         let what = format!("the method {name} on {n} unknowns");
         agree(
-            self.options.hardware.team(),
+            self.options.hardware.comm(),
             check_memory(&what, bytes, 0.0, limit),
         )
         .map_err(|error| match matrices {

@@ -80,7 +80,7 @@ fn run(
     let start = Instant::now();
     let (hardware, mut options) = (&options.hardware, options.clone());
     agree(
-        hardware.team(),
+        hardware.comm(),
         options
             .check()
             .and(objective.check("the initial guess", x0)),

@@ -24,7 +24,7 @@ mod survey;
 
 use std::path::Path;
 
-use krylith_core::Team;
+use krylith_core::Communicator;
 pub use krylith_mpi::mpi;
 pub(crate) use solver::Across;
 

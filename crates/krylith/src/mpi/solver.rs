@@ -7,7 +7,7 @@ use krylith_core::{Collective, Stop, power_of_two_near};
 use krylith_cpu::rows;
 use krylith_krylov::Run;
 use krylith_mpi::{Part, Partition, Ranks};
-use krylith_precond::sparse::map_values;
+use krylith_sparse::map_values;
 
 use super::certificate::Certificate;
 use super::engine::{self, Engine, Setup};

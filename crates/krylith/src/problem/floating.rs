@@ -4,7 +4,7 @@
 //! exists only if the right-hand side sums to zero there too.
 
 use krylith_core::CsrView;
-use krylith_precond::sparse::DisjointSets;
+use krylith_sparse::DisjointSets;
 
 use super::profile::ROUNDING;
 

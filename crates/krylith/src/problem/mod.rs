@@ -19,7 +19,7 @@ use floating::Floating;
 use krylith_core::{Csr, CsrView, Structure, power_of_two_near};
 use krylith_cpu::memory::tabulate;
 use krylith_precond::amg::Candidates;
-use krylith_precond::sparse::{has_full_blocks, map_values};
+use krylith_sparse::{has_full_blocks, map_values};
 use ordering::Ordering;
 pub use profile::{Profile, Symmetry};
 pub use smoothness::Smoothness;

@@ -5,7 +5,7 @@
 
 use krylith_core::{Csr, CsrView};
 use krylith_cpu::rows::map_blocks;
-use krylith_precond::sparse::map_values;
+use krylith_sparse::map_values;
 
 use super::profile::{PINNING, Profile};
 

@@ -7,8 +7,8 @@ use krylith_core::{
 use krylith_cpu::rows;
 use krylith_krylov::{Batch, Cg, Method, System};
 use krylith_precond::amg::{Coarsening, Cycle, Hierarchy};
-use krylith_precond::sparse::{diagonal, map_values, transpose};
 use krylith_precond::{InSingle, Jacobi, absolute_inverse_diagonal};
+use krylith_sparse::{diagonal, map_values, transpose};
 
 use super::clock::{Timed, Timing};
 use super::minimisers;

@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use krylith_cpu::memory::zeroed;
 use krylith_cpu::{Isa, rows};
-use krylith_precond::sparse::transpose;
+use krylith_sparse::transpose;
 use rayon::prelude::*;
 
 use super::{Model, cost};

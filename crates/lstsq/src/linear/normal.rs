@@ -8,7 +8,7 @@ use faer::{Accum, Mat, Par};
 use krylith_core::{Csr, CsrView, Random};
 use krylith_cpu::rows::collect_sorted;
 use krylith_direct::{Failure, Forecast, SymmetricAnalysis, SymmetricFactor};
-use krylith_precond::sparse::product;
+use krylith_sparse::product;
 
 use super::estimate::Estimate;
 use super::problem::{Problem, is_zero};

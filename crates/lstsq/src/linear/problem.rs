@@ -2,7 +2,7 @@
 
 use krylith_core::{Csr, CsrView, Random, WithTranspose, power_of_two_near};
 use krylith_cpu::rows::build_sized;
-use krylith_precond::sparse::transpose;
+use krylith_sparse::transpose;
 use rayon::prelude::*;
 
 use crate::vector::{dot, norm, normalise};

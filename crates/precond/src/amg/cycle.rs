@@ -8,7 +8,7 @@ use krylith_core::{
 
 use super::hierarchy::{Below, Hierarchy};
 use crate::Chebyshev;
-use crate::sparse::transpose;
+use krylith_sparse::transpose;
 
 /// One symmetric V-cycle as a preconditioner.
 pub struct Cycle<B: Backend> {

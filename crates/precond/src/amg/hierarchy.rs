@@ -11,7 +11,7 @@ use super::strength::Strength;
 use super::tentative::{smooth, tentative};
 use super::{Candidates, coarsest, smoother};
 use crate::chebyshev::Polynomial;
-use crate::sparse::{diagonal, galerkin, galerkin_cost, transpose};
+use krylith_sparse::{diagonal, galerkin, galerkin_cost, transpose};
 
 /// A level of at most this many unknowns is solved exactly.
 const COARSEST: usize = 200;

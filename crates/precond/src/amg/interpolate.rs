@@ -9,7 +9,7 @@ use krylith_cpu::rows;
 
 use super::split::{FINE, Split};
 use super::strength::Strength;
-use crate::sparse::Accumulator;
+use krylith_sparse::Accumulator;
 
 const MOST_ENTRIES: usize = 4;
 /// Weights below this share of a row's largest are dropped.

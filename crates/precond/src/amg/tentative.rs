@@ -6,7 +6,7 @@ use krylith_cpu::rows;
 use rayon::prelude::*;
 
 use super::Candidates;
-use crate::sparse::{product, transpose};
+use krylith_sparse::{product, transpose};
 
 /// Orthonormalises the candidates on each aggregate: Q gives the prolongator, and R the coarse
 /// candidates. A vector that adds nothing on an aggregate leaves a column of zeros.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::grounded;
 use crate::Ldl;
-use crate::sparse::DisjointSets;
+use krylith_sparse::DisjointSets;
 
 /// A node's edges in the forest, folded by exclusive or: once one is left, the fold is that edge.
 #[derive(Clone, Copy, Default)]

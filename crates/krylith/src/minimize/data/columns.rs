@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use krylith_core::{Collective, CsrView, Team};
+use krylith_core::{Collective, Communicator, CsrView};
 use krylith_cpu::memory::zeroed;
 use rayon::prelude::*;
 
@@ -10,7 +10,7 @@ use rayon::prelude::*;
 ///
 /// Blocks of rows have sums of their own. The matrix alone fixes them, so threads change no bit.
 pub fn accumulate<const N: usize>(
-    team: &dyn Team,
+    comm: &dyn Communicator,
     a: CsrView<'_>,
     add: impl Fn(usize, &mut [[f64; N]]) -> f64 + Sync,
 ) -> (f64, Vec<[f64; N]>) {
@@ -27,6 +27,6 @@ pub fn accumulate<const N: usize>(
         let pairs = sums.as_flattened_mut().iter_mut().zip(more.as_flattened());
         pairs.for_each(|(sum, more)| *sum += more);
     }
-    team.sum(sums.as_flattened_mut());
-    (team.total(total), sums)
+    comm.sum(sums.as_flattened_mut());
+    (comm.total(total), sums)
 }

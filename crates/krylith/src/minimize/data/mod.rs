@@ -5,7 +5,7 @@ mod precondition;
 mod quadratic;
 mod regression;
 
-use krylith_core::{Collective, Descent, Loss, Status, Team};
+use krylith_core::{Collective, Communicator, Descent, Loss, Status};
 use krylith_optim::{Ending, Method, Objective};
 use quadratic::Quadratic;
 use regression::Regression;
@@ -51,7 +51,7 @@ enum Form<'g> {
 impl<'g> Data<'g> {
     /// `extent` is the largest magnitude that the bounds force on an unknown.
     pub fn new(
-        team: &'g dyn Team,
+        comm: &'g dyn Communicator,
         given: &'g Given<'g>,
         l2: f64,
         extent: f64,
@@ -59,7 +59,7 @@ impl<'g> Data<'g> {
     ) -> Result<Self, Error> {
         match given.kind {
             Kind::Quadratic => quadratic::prepare(given, l2, extent, notes),
-            Kind::Regression(loss) => regression::prepare(team, given, loss, l2, extent),
+            Kind::Regression(loss) => regression::prepare(comm, given, loss, l2, extent),
         }
     }
 
@@ -98,11 +98,11 @@ pub fn minimize(
         2.0
     };
     let nonzeros = given.a.entries().map_or(0, |a| a.nonzeros());
-    let team = options.hardware.team();
+    let comm = options.hardware.comm();
     // Every rank must make the same choices.
     let (nonzeros, rows) = (
-        team.largest(nonzeros as f64),
-        team.total(rows as f64) as usize,
+        comm.largest(nonzeros as f64),
+        comm.total(rows as f64) as usize,
     );
     let bytes = 12.0 * copies * nonzeros + 48.0 * rows as f64;
     if let (Method::Lbfgs(memory), None) = (&mut journey.method, options.memory) {
@@ -116,7 +116,7 @@ pub fn minimize(
     let mut nearest = vec![0.0; cols];
     limits::project(journey.limits.as_ref(), &mut nearest);
     let extent = krylith_cpu::rows::max(cols, |i| nearest[i].abs());
-    let mut data = Data::new(team, given, l2, extent, &mut journey.notes)?;
+    let mut data = Data::new(comm, given, l2, extent, &mut journey.notes)?;
     // Polyak's constants describe the Hessian as it is given.
     let may_scale = options.precondition && !matches!(journey.method, Method::HeavyBall(Some(_)));
     precondition::choose(

@@ -13,7 +13,7 @@ use krylith_optim::{
     Conjugacy, Ending, Method, Objective, Point, Problem, Run, Settings, Tolerances, minimize,
     objectives,
 };
-use krylith_precond::sparse::{map_values, symmetric_part};
+use krylith_sparse::{map_values, symmetric_part};
 
 use super::{Data, Form, Given, MODERATE};
 use crate::error::check_vector;

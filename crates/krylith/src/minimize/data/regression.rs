@@ -1,13 +1,13 @@
 //! Least squares, logistic regression and Huber's fit: a mean loss of Ax against b.
 
 use krylith_core::{
-    Backend, Collective, Csr, CsrView, Descent, Loss, Misfit, Structure, Team, Transpose,
+    Backend, Collective, Communicator, Csr, CsrView, Descent, Loss, Misfit, Structure, Transpose,
     WithTranspose, power_of_two_near,
 };
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
 use krylith_optim::{Objective, objectives};
-use krylith_precond::sparse::{map_values, transpose};
+use krylith_sparse::{map_values, transpose};
 
 use super::columns::accumulate;
 use super::{Data, Form, Given, MODERATE};
@@ -18,8 +18,8 @@ use crate::minimize::units::Units;
 
 /// All but `given` is in working units.
 pub struct Regression<'g> {
-    team: &'g dyn Team,
-    /// The rows of the whole team.
+    comm: &'g dyn Communicator,
+    /// The rows of the whole communicator.
     samples: f64,
     given: CsrView<'g>,
     a: Csr<'g>,
@@ -39,7 +39,7 @@ fn store<B: Backend>(backend: &B, a: CsrView<'_>) -> Box<dyn Transpose<B>> {
 }
 
 pub fn prepare<'g>(
-    team: &'g dyn Team,
+    comm: &'g dyn Communicator,
     given: &'g Given<'g>,
     loss: Loss,
     l2: f64,
@@ -51,20 +51,20 @@ pub fn prepare<'g>(
         ));
     };
     let (n, b) = (entries.rows(), given.b);
-    agree(team, check_vector("b", b, n))?;
-    let samples = team.total(n as f64);
+    agree(comm, check_vector("b", b, n))?;
+    let samples = comm.total(n as f64);
     if samples == 0.0 {
         return Err(Error::input("the matrix has no rows"));
     }
-    let largest_b = team.largest(rows::max(n, |i| b[i].abs()));
-    let largest_entry = |a| agree(team, largest_entry(a)).map(|largest| team.largest(largest));
+    let largest_b = comm.largest(rows::max(n, |i| b[i].abs()));
+    let largest_entry = |a| agree(comm, largest_entry(a)).map(|largest| comm.largest(largest));
     let b_unit = match loss {
         Loss::Logistic => 1.0,
         _ if extent == 0.0 => power_of_two_near(largest_b),
         _ => power_of_two_near(largest_b.max(extent * largest_entry(entries)?)),
     };
     let (loss, targets) = match loss {
-        Loss::Logistic => (loss, labels::classes(team, b)?.1),
+        Loss::Logistic => (loss, labels::classes(comm, b)?.1),
         Loss::Squared => (loss, tabulate(n, |i| b[i] / b_unit)),
         Loss::Huber(delta) if delta > 0.0 => {
             (Loss::Huber(delta / b_unit), tabulate(n, |i| b[i] / b_unit))
@@ -78,7 +78,7 @@ pub fn prepare<'g>(
 
     // One pass gives f(0), its gradient and each column's squares and count of entries.
     let survey = |a: CsrView<'_>| {
-        accumulate(team, a, |i, sums| {
+        accumulate(comm, a, |i, sums| {
             let (value, slope) = loss.evaluate(0.0, targets[i]);
             for (j, a) in a.entries(i) {
                 let [pull, squares, count] = sums[j];
@@ -117,7 +117,7 @@ pub fn prepare<'g>(
         diagonal: tabulate(a.cols, |j| bend * squares(j) + ridge),
         origin: (value / samples, tabulate(a.cols, |j| sums[j][0] / samples)),
         form: Form::Regression(Regression {
-            team,
+            comm,
             samples,
             given: entries,
             a,
@@ -160,7 +160,7 @@ impl Regression<'_> {
 
     pub fn check(&self, x: &[f64], units: &Units) -> (f64, Vec<f64>) {
         let (a, n, b_unit) = (self.given, self.samples, units.x * self.a_unit);
-        let (losses, sums) = accumulate(self.team, a, |i, sums: &mut [[f64; 1]]| {
+        let (losses, sums) = accumulate(self.comm, a, |i, sums: &mut [[f64; 1]]| {
             let (value, slope) = self
                 .loss
                 .evaluate(a.row_dot(i, x) / b_unit, self.targets[i]);

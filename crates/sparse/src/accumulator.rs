@@ -23,6 +23,7 @@ pub struct Open<'a, T> {
 }
 
 impl<T: Zeroable + Copy> Accumulator<T> {
+    /// An empty row whose columns may span `width`.
     pub fn new(width: usize) -> Self {
         let slots = width.next_power_of_two();
         let (sums, seen) = (bytemuck::zeroed_vec(slots), vec![false; slots]);
@@ -34,7 +35,7 @@ impl<T: Zeroable + Copy> Accumulator<T> {
         }
     }
 
-    /// Call it between rows.
+    /// Makes room for a wider row. Call it between rows.
     #[inline(always)]
     pub fn widen_to(&mut self, width: usize) {
         if width > self.sums.len() {
@@ -42,11 +43,14 @@ impl<T: Zeroable + Copy> Accumulator<T> {
         }
     }
 
+    /// The columns seen so far in this row.
     #[inline(always)]
+    #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {
         self.count
     }
 
+    /// Borrows it for a loop of additions.
     #[inline(always)]
     pub fn open(&mut self) -> Open<'_, T> {
         let seen = &mut self.seen[..self.sums.len()];
@@ -74,6 +78,7 @@ impl<T: Zeroable + Copy> Accumulator<T> {
 }
 
 impl<T> Open<'_, T> {
+    /// The sum in a column.
     #[inline(always)]
     pub fn at(&mut self, column: u32) -> &mut T {
         let slot = column as usize & (self.sums.len() - 1);

@@ -1,11 +1,13 @@
-//! Sparse algebra on the host, from which set-ups are made.
+//! Algebra on CSR matrices on the host: transposes, products, permutations and graphs.
+//!
+//! This crate is internal: depend on `krylith`, whose API is the stable one.
 
 mod accumulator;
 mod blocks;
 mod product;
 mod sets;
 
-pub(crate) use accumulator::Accumulator;
+pub use accumulator::Accumulator;
 pub use blocks::{fill_blocks, has_full_blocks, transpose};
 use krylith_core::{Csr, CsrView};
 use krylith_cpu::memory::{tabulate, zeroed};
@@ -49,7 +51,7 @@ pub fn symmetric_part(a: CsrView<'_>) -> Csr<'static> {
 /// target −= factor·source, on the columns that both sorted rows hold.
 ///
 /// It skips ahead by bisection, so that one dense row does not make a factorisation quadratic.
-pub(crate) fn subtract_where_stored(
+pub fn subtract_where_stored(
     (columns, values): (&[u32], &mut [f64]),
     factor: f64,
     (source_columns, source): (&[u32], &[f64]),

@@ -3,22 +3,22 @@
 /// A code of the caller's choosing, and a message.
 pub type Fault = (u8, String);
 
-/// Every member must make the same calls in the same order, and gets the same results.
-pub trait Team: Sync {
-    /// Adds up the members' values, entry by entry.
+/// Every rank must make the same calls in the same order, and gets the same results.
+pub trait Communicator: Sync {
+    /// Adds up the ranks' values, entry by entry.
     fn sum(&self, values: &mut [f64]);
-    /// Takes the largest of the members' values, entry by entry.
+    /// Takes the largest of the ranks' values, entry by entry.
     fn max(&self, values: &mut [f64]);
-    /// The sum of the earlier members' counts.
+    /// The sum of the earlier ranks' counts.
     fn before(&self, count: usize) -> usize;
-    /// The fault of the first member that has one.
+    /// The fault of the first rank that has one.
     fn first_fault(&self, own: Option<Fault>) -> Option<Fault>;
 }
 
 /// A process that has all the rows.
-pub struct Alone;
+pub struct Serial;
 
-impl Team for Alone {
+impl Communicator for Serial {
     fn sum(&self, _: &mut [f64]) {}
 
     fn max(&self, _: &mut [f64]) {}
@@ -32,8 +32,8 @@ impl Team for Alone {
     }
 }
 
-/// Short forms of a team's operations.
-pub trait Collective: Team {
+/// Short forms of a communicator's operations.
+pub trait Collective: Communicator {
     /// The sums of several numbers at once.
     fn totals<const N: usize>(&self, mut values: [f64; N]) -> [f64; N] {
         self.sum(&mut values);
@@ -45,22 +45,22 @@ pub trait Collective: Team {
         self.totals([value])[0]
     }
 
-    /// The largest of the members' values.
+    /// The largest of the ranks' values.
     fn largest(&self, mut value: f64) -> f64 {
         self.max(std::slice::from_mut(&mut value));
         value
     }
 
-    /// Whether it holds for any member.
+    /// Whether it holds for any rank.
     fn any(&self, holds: bool) -> bool {
         self.total(holds.into()) > 0.0
     }
 
-    /// Fails on every member if it fails on one.
+    /// Fails on every rank if it fails on one.
     fn agree<T>(&self, outcome: Result<T, Fault>) -> Result<T, Fault> {
         self.first_fault(outcome.as_ref().err().cloned())
             .map_or(outcome, Err)
     }
 }
 
-impl<T: Team + ?Sized> Collective for T {}
+impl<T: Communicator + ?Sized> Collective for T {}
