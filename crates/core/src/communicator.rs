@@ -32,7 +32,7 @@ impl Communicator for Serial {
     }
 }
 
-/// Short forms of a communicator's operations.
+/// Reductions of single values, on any communicator.
 pub trait Collective: Communicator {
     /// The sums of several numbers at once.
     fn totals<const N: usize>(&self, mut values: [f64; N]) -> [f64; N] {
@@ -49,6 +49,12 @@ pub trait Collective: Communicator {
     fn largest(&self, mut value: f64) -> f64 {
         self.max(std::slice::from_mut(&mut value));
         value
+    }
+
+    /// The least of the indices that the ranks have.
+    fn least_index(&self, own: Option<usize>) -> Option<usize> {
+        let least = -self.largest(own.map_or(f64::NEG_INFINITY, |index| -(index as f64)));
+        least.is_finite().then_some(least as usize)
     }
 
     /// Whether it holds for any rank.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use krylith_core::Csr;
+use krylith_core::{Collective, Communicator, Csr, Serial, power_of_two_near};
 use rayon::prelude::*;
 
 use crate::memory::{GRAIN, advise_huge_pages, reserved, split_by, tabulate, zeroed};
@@ -28,6 +28,21 @@ pub fn max(len: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
     let larger = |a: f64, b: f64| if b > a { b } else { a };
     let parts = map_blocks(len, |block| block.map(&term).fold(0.0, larger));
     parts.into_iter().fold(0.0, larger)
+}
+
+/// The Euclidean norm, at any scale.
+pub fn norm(v: &[f64]) -> f64 {
+    norm_of(&Serial, v.len(), |i| v[i])
+}
+
+/// The same, of a vector of which each rank has `len` entries.
+pub fn norm_of(comm: &dyn Communicator, len: usize, entry: impl Fn(usize) -> f64 + Sync) -> f64 {
+    let squares = comm.total(sum(len, |i| entry(i).powi(2)));
+    if (1e-200..1e200).contains(&squares) {
+        return squares.sqrt();
+    }
+    let unit = power_of_two_near(comm.largest(max(len, |i| entry(i).abs())));
+    unit * comm.total(sum(len, |i| (entry(i) / unit).powi(2))).sqrt()
 }
 
 /// The first `Some` over `0..len`, sought in parallel.

@@ -71,9 +71,20 @@ impl Adapter {
     }
 }
 
+/// The process that loaded the drivers.
+static LOADED_BY: std::sync::OnceLock<u32> = std::sync::OnceLock::new();
+
+/// Whether the drivers were loaded before a fork. Their threads are gone, so using them would hang.
+pub fn are_drivers_inherited() -> bool {
+    LOADED_BY
+        .get()
+        .is_some_and(|&process| process != std::process::id())
+}
+
 /// Loading the drivers is slow, so a process does it once.
 static ADAPTERS: LazyLock<Vec<(Adapter, wgpu::Adapter)>> = LazyLock::new(|| {
     quiet_drivers();
+    LOADED_BY.get_or_init(std::process::id);
     let descriptor = wgpu::InstanceDescriptor {
         flags: wgpu::InstanceFlags::empty(),
         ..wgpu::InstanceDescriptor::new_without_display_handle()
@@ -91,8 +102,11 @@ static ADAPTERS: LazyLock<Vec<(Adapter, wgpu::Adapter)>> = LazyLock::new(|| {
         .collect()
 });
 
-/// Every adapter, in the drivers' order. The list is empty where there is no driver.
+/// Every adapter, in the drivers' order. The list is empty where no driver can be used.
 pub fn adapters() -> Vec<Adapter> {
+    if are_drivers_inherited() {
+        return Vec::new();
+    }
     let described = ADAPTERS.iter().map(|(described, _)| described);
     described.cloned().collect()
 }

@@ -23,7 +23,7 @@ mod stream;
 mod timing;
 mod vector;
 
-pub use adapter::{Adapter, AdapterKind, adapters, quiet_drivers};
+pub use adapter::{Adapter, AdapterKind, adapters, are_drivers_inherited, quiet_drivers};
 pub use backend::Gpu;
 pub use device::{Device, Request};
 #[doc(hidden)]

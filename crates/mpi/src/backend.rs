@@ -21,7 +21,8 @@ pub enum Spread {
 /// A local backend on each rank. Vectors are this rank's parts, and scalars are whole, on the host.
 #[derive(Clone)]
 pub struct Distributed<B> {
-    pub(crate) local: B,
+    /// This rank's own backend.
+    pub local: B,
     ranks: Ranks,
     spread: Spread,
     /// Set on all the ranks at once.
@@ -49,7 +50,8 @@ impl<B: Backend> Distributed<B> {
         Split::new(&self.local, part, own, structure)
     }
 
-    pub(crate) fn ranks(&self) -> &Ranks {
+    /// The ranks that it spans.
+    pub fn ranks(&self) -> &Ranks {
         &self.ranks
     }
 

@@ -14,8 +14,9 @@ use crate::{Partition, Ranks};
 #[derive(Clone)]
 pub struct Halo {
     ranks: Ranks,
+    /// The global numbers of this rank's unknowns.
     pub own: Range<usize>,
-    /// Their global numbers, which rise.
+    /// The ghosts' global numbers, which rise.
     pub ghosts: Vec<u32>,
     /// The own unknowns that other ranks want, rank after rank.
     pub wanted: Vec<u32>,
@@ -54,10 +55,12 @@ impl Halo {
     }
 
     /// The number of own unknowns and ghosts.
+    #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {
         self.own.len() + self.ghosts.len()
     }
 
+    /// The local number of an own unknown or a ghost.
     #[inline]
     pub fn local(&self, global: u32) -> u32 {
         match self.own.contains(&(global as usize)) {
@@ -66,6 +69,7 @@ impl Halo {
         }
     }
 
+    /// The reverse of [`local`](Self::local).
     #[inline]
     pub fn global(&self, local: u32) -> u32 {
         let ghost = (local as usize).checked_sub(self.own.len());

@@ -1,4 +1,4 @@
-//! A backend that wraps a local one across the ranks of a communicator, with reading and multigrid.
+//! A backend that wraps a local one across the ranks of a communicator, with the reading of a file.
 //!
 //! Whatever takes [`Ranks`], or was made with them, is collective: every rank must make the same
 //! calls in the same order.
@@ -10,15 +10,15 @@ mod backend;
 mod descent;
 mod halo;
 mod matrix;
-pub mod multigrid;
 mod part;
 mod partition;
 mod ranks;
 mod read;
 
 pub use backend::{Distributed, Spread};
+pub use halo::{Halo, offsets_of};
 pub use mpi;
-pub use part::Part;
+pub use part::{Part, stack};
 pub use partition::Partition;
 pub use ranks::{Ranks, Traffic};
 pub use read::read_rows;

@@ -13,9 +13,10 @@ pub struct Part<'a> {
     pub rows: Csr<'a>,
     /// Who owns each column.
     pub columns: Partition,
-    pub(crate) halo: Halo,
+    /// The columns that other ranks own.
+    pub halo: Halo,
     /// The rows that mention a ghost.
-    pub(crate) bordering: Vec<u32>,
+    pub bordering: Vec<u32>,
 }
 
 impl<'a> Part<'a> {
@@ -119,7 +120,7 @@ impl<'a> Part<'a> {
 /// Own rows and then the given rows of ghosts, with the columns in a halo's numbering.
 ///
 /// `place` gives each of those ghosts its row, in rising order, among `len` rows. The others are empty.
-pub(crate) fn stack(
+pub fn stack(
     own: CsrView<'_>,
     ghosts: CsrView<'_>,
     (len, place): (usize, impl Fn(usize) -> usize),

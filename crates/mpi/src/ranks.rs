@@ -18,6 +18,8 @@ pub struct Ranks {
     pub rank: usize,
     /// The number of processes.
     pub count: usize,
+    /// How many of them share this machine.
+    pub on_node: usize,
     link: Arc<Mutex<Link>>,
 }
 
@@ -49,6 +51,7 @@ impl Ranks {
         (mpi::environment::threading_support() >= mpi::Threading::Serialized).then(|| Self {
             rank: communicator.rank() as usize,
             count: communicator.size() as usize,
+            on_node: communicator.split_shared(0).size() as usize,
             link: Mutex::new(Link {
                 communicator: communicator.duplicate(),
                 traffic: Traffic::default(),

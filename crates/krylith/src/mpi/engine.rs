@@ -6,8 +6,8 @@ use krylith_core::{Backend, Collective, DeviceError, Real, Status, Structure};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
 use krylith_krylov::{Reference, Run};
-use krylith_mpi::{Distributed, Part, Ranks, Spread, multigrid};
-use krylith_precond::amg::stages::by_row_sums;
+use krylith_mpi::{Distributed, Part, Ranks, Spread};
+use krylith_precond::amg::{by_row_sums, distributed as multigrid};
 use krylith_precond::{Chebyshev, InSingle, Jacobi, OnHost, Polynomial, Sweep};
 
 use crate::engine::{Boxed, FEW_POSITIVE, SINGLE_RANGE, driver};

@@ -17,15 +17,7 @@ use crate::{Error, Options};
 /// A row's residual is only rounding when it is below this share of the terms that it sums.
 const ROW_ROUNDING: f64 = 4.0 * f64::EPSILON;
 
-/// The Euclidean norm, at any scale.
-pub fn norm(v: &[f64]) -> f64 {
-    let squares = rows::sum(v.len(), |i| v[i] * v[i]);
-    if (1e-200..1e200).contains(&squares) {
-        return squares.sqrt();
-    }
-    let unit = power_of_two_near(rows::max(v.len(), |i| v[i].abs()));
-    unit * rows::sum(v.len(), |i| (v[i] / unit).powi(2)).sqrt()
-}
+pub use krylith_cpu::rows::norm;
 
 pub type Tracer<'a> = dyn FnMut(Progress, &[f64]) -> ControlFlow<()> + Send + 'a;
 

@@ -8,6 +8,8 @@ mod aggregate;
 mod candidates;
 mod coarsest;
 mod cycle;
+#[cfg(feature = "mpi")]
+pub mod distributed;
 mod hierarchy;
 mod interpolate;
 mod smoother;
@@ -18,12 +20,4 @@ mod tentative;
 pub use candidates::Candidates;
 pub use cycle::{Cycle, Level};
 pub use hierarchy::{Coarsening, Hierarchy};
-
-/// The stages of classical coarsening, for a set-up that spans ranks.
-pub mod stages {
-    pub use super::hierarchy::is_worth_a_level;
-    pub use super::interpolate::{extended, multipass};
-    pub use super::smoother::by_row_sums;
-    pub use super::split::{FINE, Split, split};
-    pub use super::strength::Strength;
-}
+pub use smoother::by_row_sums;

@@ -9,16 +9,16 @@ use std::sync::Arc;
 use krylith_core::{Backend, Collective, Csr, CsrView, Preconditioner, Structure, WithTranspose};
 use krylith_cpu::Cpu;
 use krylith_cpu::memory::tabulate;
-use krylith_precond::amg::stages::{
-    FINE, Split, Strength, by_row_sums, extended, is_worth_a_level, multipass, split,
-};
-use krylith_precond::amg::{Coarsening, Cycle, Hierarchy, Level};
-use krylith_precond::{Chebyshev, Polynomial};
+use krylith_mpi::{Distributed, Halo, Part, Partition, Ranks, offsets_of, stack};
 use krylith_sparse::{galerkin, galerkin_cost, transpose};
 
-use crate::halo::{Halo, offsets_of};
-use crate::part::stack;
-use crate::{Distributed, Part, Partition, Ranks};
+use super::cycle::{Cycle, Level};
+use super::hierarchy::{Coarsening, Hierarchy, is_worth_a_level};
+use super::interpolate::{extended, multipass};
+use super::smoother::by_row_sums;
+use super::split::{FINE, Split, split};
+use super::strength::Strength;
+use crate::chebyshev::{Chebyshev, Polynomial};
 
 /// A level is gathered once it has no more rows than this, in all and for each rank.
 const GATHERED: (usize, usize) = (3000, 32);

@@ -4,10 +4,11 @@
 
 use krylith_gpu::{Adapter, AdapterKind, Request};
 
-use super::{Device, Task, is_gpu_asked_for};
-use crate::engine::Site;
-use crate::report::Notes;
-use crate::{Backend, Error, Hardware, Precision};
+use crate::devices::{Device, Task, describe_gpu};
+use crate::error::Error;
+use crate::hardware::{Hardware, Precision};
+use crate::notes::Notes;
+use crate::target::Target;
 
 /// Seconds to load the drivers, open a device and compile its kernels.
 const START_UP: f64 = 0.4;
@@ -25,17 +26,23 @@ const MIXED_TIME: f64 = 0.9;
 /// Drivers are loaded only where the best of devices would win by this factor.
 const MARGIN: f64 = 2.0;
 
+pub const FORKED: &str = "the GPU's driver was loaded before this process forked, and cannot be used in it: \
+    start the child with `spawn`, or use the cpu backend";
 const NO_ADAPTER: &str = "no GPU adapter was found: install a Vulkan, Metal or Direct3D 12 driver \
     (on Debian, mesa-vulkan-drivers has a software one), or use the cpu backend";
 
-/// `None` stands for the CPU.
-pub fn open(task: Task, hardware: &Hardware, notes: &mut Notes) -> Result<Option<Site>, Error> {
+/// The device, and whether it is to iterate in `f32`. `None` stands for the CPU.
+pub fn open(
+    task: Task,
+    hardware: &Hardware,
+    notes: &mut Notes,
+) -> Result<Option<(krylith_gpu::Device, bool)>, Error> {
     let device = if let Some((device, queue)) = &hardware.gpu {
         krylith_gpu::Device::from_wgpu(device.clone(), queue.clone())
-    } else if is_gpu_asked_for(hardware) {
+    } else if hardware.asks_for_gpu() {
         open_adapter(&best_named(&krylith_gpu::adapters(), hardware)?, hardware)?
     } else {
-        let (choice, reason) = weigh(
+        let (choice, reason) = select(
             task,
             hardware.precision,
             rayon::current_num_threads(),
@@ -55,18 +62,19 @@ pub fn open(task: Task, hardware: &Hardware, notes: &mut Notes) -> Result<Option
         Precision::Auto => task.needs_single || !device.has_f64(),
         precision => precision == Precision::Mixed,
     };
-    Ok(Some(Site::gpu(device, is_mixed)))
+    Ok(Some((device, is_mixed)))
 }
 
-pub fn open_all(hardware: &Hardware) -> Result<Vec<(Device, Site)>, Error> {
+/// Every GPU that the caller allows, opened with all that it offers.
+pub fn open_all(hardware: &Hardware) -> Result<Vec<(Device, Target)>, Error> {
     let mut adapters = krylith_gpu::adapters();
-    if is_gpu_asked_for(hardware) {
+    if hardware.asks_for_gpu() {
         adapters = vec![best_named(&adapters, hardware)?];
     }
     let open = |adapter: &Adapter| {
         Ok((
-            describe(adapter),
-            Site::gpu(open_adapter(adapter, hardware)?, false),
+            describe_gpu(adapter),
+            Target::default().on_gpu(open_adapter(adapter, hardware)?, false),
         ))
     };
     adapters.iter().map(open).collect()
@@ -103,6 +111,7 @@ fn best_named(adapters: &[Adapter], hardware: &Hardware) -> Result<Adapter, Erro
             "{} has no f64: use mixed precision, which meets the same tolerance",
             adapter.name
         ))),
+        None if krylith_gpu::are_drivers_inherited() => Err(Error::system(FORKED)),
         None if adapters.is_empty() => Err(Error::system(NO_ADAPTER)),
         None => {
             let names: Vec<_> = adapters.iter().map(|adapter| &*adapter.name).collect();
@@ -115,7 +124,7 @@ fn best_named(adapters: &[Adapter], hardware: &Hardware) -> Result<Adapter, Erro
 }
 
 /// The adapter that should beat the CPU, if any, and why. `adapters` is called only if one could.
-fn weigh(
+fn select(
     task: Task,
     precision: Precision,
     threads: usize,
@@ -204,43 +213,6 @@ fn bandwidth(adapter: &Adapter) -> Option<f64> {
     }
 }
 
-pub fn describe(adapter: &Adapter) -> Device {
-    const MAYBE: &str = "taken for long solves where the CPU has few threads";
-    let (kind, verdict) = match adapter.kind {
-        AdapterKind::Discrete => ("discrete", "taken for long solves that fit its memory"),
-        AdapterKind::Integrated => ("integrated", MAYBE),
-        AdapterKind::Virtual => ("virtual", MAYBE),
-        AdapterKind::Other => ("other", MAYBE),
-        AdapterKind::Software => (
-            "software",
-            "never taken: it runs on the CPU, more slowly than the CPU backend",
-        ),
-    };
-    let features = [
-        (true, &*adapter.api),
-        (adapter.has_subgroups, "subgroups"),
-        (adapter.has_timestamps, "timestamps"),
-    ];
-    let mut details: Vec<_> = features
-        .iter()
-        .filter(|(has, _)| *has)
-        .map(|(_, name)| name.to_string())
-        .collect();
-    details.extend(
-        adapter
-            .memory_bytes
-            .map(|bytes| format!("{:.1} GB", bytes as f64 / 1e9)),
-    );
-    Device {
-        backend: Backend::Gpu,
-        name: adapter.name.clone(),
-        kind,
-        has_f64: adapter.has_f64,
-        details: details.join(", "),
-        verdict,
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -272,7 +244,7 @@ mod tests {
         threads: usize,
         adapters: &[Adapter],
     ) -> (Option<String>, String) {
-        let (adapter, reason) = weigh(task, precision, threads, || adapters.to_vec());
+        let (adapter, reason) = select(task, precision, threads, || adapters.to_vec());
         (adapter.map(|adapter| adapter.name), reason)
     }
 
@@ -312,7 +284,7 @@ mod tests {
         };
         assert_eq!(
             best_named(&adapters, &hardware).unwrap_err().kind(),
-            crate::ErrorKind::System
+            crate::error::ErrorKind::System
         );
     }
 
@@ -330,7 +302,7 @@ mod tests {
     }
 
     #[test]
-    fn small_problems_and_host_sweeps_load_no_driver() {
+    fn small_problems_and_host_work_load_no_driver() {
         let small = Task {
             stored_bytes: 1e7,
             streamed_bytes: 1e9,
@@ -344,7 +316,7 @@ mod tests {
             },
         ] {
             assert!(
-                weigh(task, Precision::Auto, 2, || panic!("drivers were loaded"))
+                select(task, Precision::Auto, 2, || panic!("drivers were loaded"))
                     .0
                     .is_none()
             );

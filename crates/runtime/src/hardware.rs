@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use krylith_core::{Communicator, Serial};
 
-use crate::Error;
-use crate::options::named_choice;
+use crate::error::Error;
+use crate::monitor::Monitor;
+use crate::named_choice;
 
 named_choice! {
     /// Where the iteration runs.
@@ -45,14 +46,16 @@ pub struct Hardware {
     pub device: Option<String>,
     /// The caller's own GPU device, used in place of any other unless `backend` is the CPU.
     #[cfg(feature = "gpu")]
-    pub gpu: Option<(crate::wgpu::Device, crate::wgpu::Queue)>,
-    /// The ranks that share the rows, which [`mpi`](crate::mpi) describes. `backend` is then each one's own.
+    pub gpu: Option<(krylith_gpu::wgpu::Device, krylith_gpu::wgpu::Queue)>,
+    /// The ranks that share the rows, which the module `mpi` describes. `backend` is then each one's own.
     #[cfg(feature = "mpi")]
-    pub ranks: Option<crate::mpi::Ranks>,
+    pub ranks: Option<crate::ranks::Ranks>,
     /// The default is the current rayon pool. It changes no bit of the result.
     pub threads: Option<usize>,
     /// The bytes that the matrix and a set-up may take together. The default is what is free.
     pub memory_limit: Option<u64>,
+    /// Follows the long stages that make no iterations, and may interrupt them.
+    pub monitor: Option<Monitor>,
 }
 
 impl Default for Hardware {
@@ -67,12 +70,14 @@ impl Default for Hardware {
             ranks: None,
             threads: None,
             memory_limit: None,
+            monitor: None,
         }
     }
 }
 
+#[doc(hidden)]
 impl Hardware {
-    pub(crate) fn is_distributed(&self) -> bool {
+    pub fn is_distributed(&self) -> bool {
         #[cfg(feature = "mpi")]
         return self.ranks.is_some();
         #[cfg(not(feature = "mpi"))]
@@ -80,7 +85,7 @@ impl Hardware {
     }
 
     /// The processes that share the rows.
-    pub(crate) fn comm(&self) -> &dyn Communicator {
+    pub fn comm(&self) -> &dyn Communicator {
         #[cfg(feature = "mpi")]
         if let Some(ranks) = &self.ranks {
             return &ranks.0;
@@ -88,8 +93,17 @@ impl Hardware {
         &Serial
     }
 
+    /// Whether the caller put the iteration on a GPU whatever the matrix.
+    pub fn asks_for_gpu(&self) -> bool {
+        #[cfg(feature = "gpu")]
+        if self.gpu.is_some() && self.backend != Backend::Cpu {
+            return true;
+        }
+        self.backend == Backend::Gpu || self.device.is_some()
+    }
+
     /// For work that only one process can do.
-    pub(crate) fn check(&self) -> Result<(), Error> {
+    pub fn check(&self) -> Result<(), Error> {
         if self.is_distributed() {
             return Err(Error::input(
                 "only linear solves, the Lasso, and the least-squares, logistic and Huber objectives run across ranks",
@@ -98,7 +112,7 @@ impl Hardware {
         self.check_across_ranks()
     }
 
-    pub(crate) fn check_across_ranks(&self) -> Result<(), Error> {
+    pub fn check_across_ranks(&self) -> Result<(), Error> {
         if self.backend == Backend::Mpi && !self.is_distributed() {
             return Err(Error::input(
                 "the mpi backend needs the cargo feature `mpi`, and ranks in the hardware options",

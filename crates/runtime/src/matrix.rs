@@ -8,35 +8,39 @@ use bytemuck::Pod;
 use krylith_core::{Csr, CsrView};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
+#[cfg(feature = "gpu")]
+use krylith_gpu::wgpu;
+use krylith_io::SparseMatrix;
 use sprs::{CsMatBase, CsMatViewI, SpIndex};
 
-use crate::Error;
-use crate::error::check_vector;
-use crate::io::SparseMatrix;
+use crate::error::{Error, check_vector};
 
 /// A matrix, known by its entries or only by its action. It borrows wherever it can.
 ///
 /// Any sprs matrix of `f64` converts with `into()`.
 #[derive(Clone)]
-pub struct Matrix<'a>(pub(crate) Form<'a>);
+pub struct Matrix<'a>(#[doc(hidden)] pub Form<'a>);
 
+/// How a matrix is known.
 #[derive(Clone)]
-pub(crate) enum Form<'a> {
+pub enum Form<'a> {
     /// Columns are sorted and in range.
     Entries(Csr<'a>),
+    /// Only its product with a vector is known.
     Action(Action<'a>),
 }
 
-pub(crate) type Apply<'a> = dyn Fn(&[f64], &mut [f64]) + Send + Sync + 'a;
+/// Overwrites its second argument with the product of a matrix and its first.
+pub type Apply<'a> = dyn Fn(&[f64], &mut [f64]) + Send + Sync + 'a;
 
 #[cfg(feature = "gpu")]
-pub(crate) type GpuKernel<'a> = dyn Fn(&mut crate::wgpu::CommandEncoder, &[crate::wgpu::Buffer], &[crate::wgpu::Buffer])
-    + Send
-    + Sync
-    + 'a;
+type GpuKernel<'a> =
+    dyn Fn(&mut wgpu::CommandEncoder, &[wgpu::Buffer], &[wgpu::Buffer]) + Send + Sync + 'a;
 
+/// A square matrix as the caller's closures. The methods of [`Matrix`] describe the fields.
 #[derive(Clone)]
-pub(crate) struct Action<'a> {
+#[expect(missing_docs)]
+pub struct Action<'a> {
     pub size: usize,
     pub apply: Arc<Apply<'a>>,
     pub diagonal: Option<Vec<f64>>,
@@ -150,13 +154,7 @@ impl<'a> Matrix<'a> {
     #[cfg(feature = "gpu")]
     pub fn with_gpu_kernel(
         mut self,
-        kernel: impl Fn(
-            &mut crate::wgpu::CommandEncoder,
-            &[crate::wgpu::Buffer],
-            &[crate::wgpu::Buffer],
-        ) + Send
-        + Sync
-        + 'a,
+        kernel: impl Fn(&mut wgpu::CommandEncoder, &[wgpu::Buffer], &[wgpu::Buffer]) + Send + Sync + 'a,
     ) -> Result<Self, Error> {
         self.action()?.kernel = Some(Arc::new(kernel));
         Ok(self)
@@ -196,7 +194,8 @@ impl<'a> Matrix<'a> {
     }
 
     /// Entries are summed in their stored order, as an independent check would sum them.
-    pub(crate) fn apply(&self, x: &[f64], y: &mut [f64]) {
+    #[doc(hidden)]
+    pub fn apply(&self, x: &[f64], y: &mut [f64]) {
         match &self.0 {
             Form::Entries(a) => {
                 let a = a.view();
@@ -206,7 +205,8 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    pub(crate) fn has_gpu_kernel(&self) -> bool {
+    #[doc(hidden)]
+    pub fn has_gpu_kernel(&self) -> bool {
         match &self.0 {
             #[cfg(feature = "gpu")]
             Form::Action(action) => action.kernel.is_some(),
@@ -214,14 +214,16 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    pub(crate) fn inverse(&self) -> Option<&Apply<'a>> {
+    #[doc(hidden)]
+    pub fn inverse(&self) -> Option<&Apply<'a>> {
         match &self.0 {
             Form::Action(action) => action.inverse.as_deref(),
             Form::Entries(_) => None,
         }
     }
 
-    pub(crate) fn entries(&self) -> Option<CsrView<'_>> {
+    #[doc(hidden)]
+    pub fn entries(&self) -> Option<CsrView<'_>> {
         match &self.0 {
             Form::Entries(a) => Some(a.view()),
             Form::Action(_) => None,
@@ -256,9 +258,7 @@ where
 }
 
 /// The rows of a CSR matrix, or the columns of a CSC one.
-pub(crate) fn stored_lines<I: SpIndex + Pod, P: SpIndex + Pod>(
-    a: CsMatViewI<'_, f64, I, P>,
-) -> Csr<'_> {
+pub fn stored_lines<I: SpIndex + Pod, P: SpIndex + Pod>(a: CsMatViewI<'_, f64, I, P>) -> Csr<'_> {
     let (offsets, indices, values) = a.into_raw_storage();
     // A view of some of a matrix's rows keeps their offsets into the whole.
     let base = offsets[0].index();

@@ -3,8 +3,7 @@
 use krylith_core::{Collective, Communicator};
 use krylith_cpu::memory::tabulate;
 
-use crate::Error;
-use crate::error::agree;
+use crate::error::{Error, agree};
 
 /// The smaller and the larger label, and for each row −1 or +1.
 pub fn classes(comm: &dyn Communicator, labels: &[f64]) -> Result<([f64; 2], Vec<f64>), Error> {

@@ -22,14 +22,16 @@ pub struct Error {
 }
 
 impl Error {
-    pub(crate) fn input(message: impl Into<String>) -> Self {
+    #[doc(hidden)]
+    pub fn input(message: impl Into<String>) -> Self {
         Self {
             kind: ErrorKind::Input,
             message: message.into(),
         }
     }
 
-    pub(crate) fn system(message: impl Into<String>) -> Self {
+    #[doc(hidden)]
+    pub fn system(message: impl Into<String>) -> Self {
         Self {
             kind: ErrorKind::System,
             message: message.into(),
@@ -74,7 +76,7 @@ impl From<krylith_io::Error> for Error {
 }
 
 /// Refuses a vector of the wrong length, or one that holds a NaN or an infinity.
-pub(crate) fn check_vector(name: &str, vector: &[f64], len: usize) -> Result<(), Error> {
+pub fn check_vector(name: &str, vector: &[f64], len: usize) -> Result<(), Error> {
     if vector.len() != len {
         return Err(Error::input(format!(
             "{name} has {} entries, but the matrix needs {len}",
@@ -91,7 +93,8 @@ pub(crate) fn check_vector(name: &str, vector: &[f64], len: usize) -> Result<(),
     }
 }
 
-pub(crate) fn check_not_negative(name: &str, value: f64) -> Result<(), Error> {
+/// Refuses a setting that is negative, infinite or NaN.
+pub fn check_not_negative(name: &str, value: f64) -> Result<(), Error> {
     match value >= 0.0 && value.is_finite() {
         true => Ok(()),
         false => Err(Error::input(format!(
@@ -100,8 +103,8 @@ pub(crate) fn check_not_negative(name: &str, value: f64) -> Result<(), Error> {
     }
 }
 
-/// Fails on every member of a communicator if it fails on one.
-pub(crate) fn agree<T>(comm: &dyn Communicator, outcome: Result<T, Error>) -> Result<T, Error> {
+/// Fails on every rank if it fails on one.
+pub fn agree<T>(comm: &dyn Communicator, outcome: Result<T, Error>) -> Result<T, Error> {
     let own = outcome.as_ref().err().map(|error| {
         (
             (error.kind == ErrorKind::System).into(),
