@@ -1,9 +1,7 @@
 //! A preconditioner on its own, for a caller's own iteration.
 
-use crate::budget::Threads;
-use crate::climb::Climber;
-use crate::error::check_vector;
-use crate::{Error, Matrix, Options};
+use krylith_linear::{Options, System};
+use krylith_runtime::{Error, Matrix};
 
 /// A fixed linear map that is close to A⁻¹. It is symmetric and definite where A is.
 ///
@@ -13,26 +11,17 @@ use crate::{Error, Matrix, Options};
 /// assert!(inverse.apply(&vec![1.0; 10_000])?.iter().all(|&z| z > 0.0));
 /// # Ok::<(), krylith::Error>(())
 /// ```
-pub struct ApproximateInverse<'a> {
-    threads: Threads,
-    climber: Climber<'a>,
-}
+pub struct ApproximateInverse<'a>(Box<System<'a>>);
 
 impl<'a> ApproximateInverse<'a> {
     /// Sets up the options' preconditioner. `Auto` is the strong one that suits the matrix.
     pub fn new(a: impl Into<Matrix<'a>>, options: &Options) -> Result<Self, Error> {
-        let (threads, a) = (Threads::new(options.hardware.threads)?, a.into());
-        let climber = threads.run(|| {
-            let mut climber = Climber::new(a, options)?;
-            climber.strengthen().map(|()| climber)
-        })?;
-        Ok(Self { threads, climber })
+        Ok(Self(System::for_preconditioning(a.into(), options)?.into()))
     }
 
     /// An approximation to A⁻¹r.
     pub fn apply(&mut self, r: &[f64]) -> Result<Vec<f64>, Error> {
-        check_vector("the vector", r, self.climber.size())?;
-        self.threads.run(|| self.climber.precondition(r))
+        self.0.precondition(r)
     }
 }
 
@@ -41,7 +30,7 @@ impl std::fmt::Debug for ApproximateInverse<'_> {
         write!(
             f,
             "ApproximateInverse {{ size: {}, .. }}",
-            self.climber.size()
+            self.0.rows()
         )
     }
 }

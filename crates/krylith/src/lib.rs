@@ -12,35 +12,15 @@
 //! A [`Matrix`] comes from a sprs matrix, from CSR slices or from a closure. A [`Solver`] keeps its
 //! set-up for many right-hand sides. Not converging is a [`Status`], not an [`Error`].
 
-mod auto;
-mod budget;
-mod climb;
-mod devices;
-mod diagnose;
-mod engine;
-mod error;
-pub mod gallery;
-mod hardware;
 mod inverse;
-mod labels;
 pub mod lasso;
-mod lockstep;
 pub mod lstsq;
-mod matrix;
 pub mod minimize;
 #[cfg(feature = "mpi")]
 pub mod mpi;
 pub mod nonlinear;
-mod options;
-mod problem;
-mod report;
 mod solver;
-pub mod throughput;
 
-pub use devices::{Device, devices};
-pub use diagnose::{Definiteness, Diagnosis, diagnose};
-pub use error::{Error, ErrorKind};
-pub use hardware::{Backend, Execution, GpuUsage, Hardware, Precision};
 pub use inverse::ApproximateInverse;
 pub use krylith_core::{Progress, Status};
 #[cfg(feature = "gpu")]
@@ -48,11 +28,22 @@ pub use krylith_core::{Progress, Status};
 pub use krylith_gpu::quiet_drivers;
 #[cfg(feature = "gpu")]
 pub use krylith_gpu::wgpu;
-pub use matrix::Matrix;
-pub use options::{Method, Options, Preconditioner};
-pub use report::{Report, Solution};
-pub use solver::{Solver, solve};
+pub use krylith_linear::{Definiteness, Diagnosis, Method, Options, Preconditioner, Report, Solution};
+pub use krylith_runtime::{
+    Backend, Device, Error, ErrorKind, Execution, GpuUsage, Hardware, Matrix, Monitor, Precision, devices,
+};
+pub use solver::{Solver, diagnose, solve};
 pub use sprs;
+
+/// Test problems of every kind that the solvers are built for.
+pub mod gallery {
+    pub use krylith_gallery::{Family, vector};
+}
+
+/// Measures each kernel on each device, against that device's own streaming bandwidth.
+pub mod throughput {
+    pub use krylith_throughput::{Bench, Measurement};
+}
 
 /// Files to matrices and back. Inputs are recognised by content, and outputs by extension.
 pub mod io {

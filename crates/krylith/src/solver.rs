@@ -3,20 +3,39 @@
 use std::ops::ControlFlow;
 
 use krylith_cpu::memory::zeroed;
-
-use crate::budget::Threads;
-use crate::climb::Climber;
-use crate::error::check_vector;
-use crate::problem::Tracer;
-use crate::{Error, Matrix, Options, Progress, Report, Solution};
+use krylith_core::Progress;
+use krylith_linear::{Diagnosis, Options, Report, Solution, System};
+use krylith_runtime::{Error, Matrix};
 
 /// Solves Ax = b once. [`Solver`] keeps its set-up for more.
+///
+/// ```
+/// let a = krylith::gallery::Family::Poisson2d.matrix(30, 0)?;
+/// let mut options = krylith::Options::default();
+/// options.rtol = 1e-12;
+/// options.preconditioner = "amg".parse()?;
+/// assert!(krylith::solve(&a, &[1.0; 900], &options)?.report.status.is_success());
+/// # Ok::<(), krylith::Error>(())
+/// ```
 pub fn solve<'a>(
     a: impl Into<Matrix<'a>>,
     b: &[f64],
     options: &Options,
 ) -> Result<Solution, Error> {
     Solver::new(a, options)?.solve(b)
+}
+
+/// Examines a matrix that is known by its entries. It takes a few seconds at most on a large one.
+///
+/// ```
+/// let a = krylith::gallery::Family::Poisson2d.matrix(30, 0)?;
+/// let diagnosis = krylith::diagnose(&a, &Default::default())?;
+/// assert_eq!(diagnosis.definiteness, krylith::Definiteness::Positive);
+/// assert!((diagnosis.condition / 388.8 - 1.0).abs() < 0.01);
+/// # Ok::<(), krylith::Error>(())
+/// ```
+pub fn diagnose<'a>(a: impl Into<Matrix<'a>>, options: &Options) -> Result<Diagnosis, Error> {
+    krylith_linear::diagnose(a.into(), options)
 }
 
 /// A matrix that is set up for many right-hand sides.
@@ -32,50 +51,19 @@ pub fn solve<'a>(
 /// assert!(report.residual <= 1e-8);
 /// # Ok::<(), krylith::Error>(())
 /// ```
-pub struct Solver<'a> {
-    threads: Threads,
-    place: Place<'a>,
-}
-
-enum Place<'a> {
-    Here(Box<Climber<'a>>),
-    #[cfg(feature = "mpi")]
-    Across(Box<crate::mpi::Across<'a>>),
-}
-
-impl<'a> Place<'a> {
-    fn new(a: Matrix<'a>, options: &Options) -> Result<Self, Error> {
-        #[cfg(feature = "mpi")]
-        if let Some(ranks) = &options.hardware.ranks {
-            return Ok(Self::Across(
-                crate::mpi::Across::new(&ranks.0, a, options)?.into(),
-            ));
-        }
-        Ok(Self::Here(Climber::new(a, options)?.into()))
-    }
-
-    fn size(&self) -> usize {
-        match self {
-            Self::Here(climber) => climber.size(),
-            #[cfg(feature = "mpi")]
-            Self::Across(across) => across.size(),
-        }
-    }
-}
+pub struct Solver<'a>(Box<System<'a>>);
 
 impl<'a> Solver<'a> {
     /// Analyses the matrix, chooses a device and a plan, and sets that plan up.
     pub fn new(a: impl Into<Matrix<'a>>, options: &Options) -> Result<Self, Error> {
-        let (threads, a) = (Threads::new(options.hardware.threads)?, a.into());
-        let place = threads.run(|| Place::new(a, options))?;
-        Ok(Self { threads, place })
+        Ok(Self(System::new(a.into(), options)?.into()))
     }
 
     /// Solves from x = 0.
     pub fn solve(&mut self, b: &[f64]) -> Result<Solution, Error> {
-        let mut x = zeroed(self.place.size());
+        let mut x = zeroed(self.0.rows());
         let report = self.solve_from(b, &mut x)?;
-        Ok(Solution { x, report })
+        Ok(Solution::new(x, report))
     }
 
     /// Solves from the guess in `x`, and leaves the best iterate there.
@@ -92,7 +80,7 @@ impl<'a> Solver<'a> {
         x: &mut [f64],
         mut observer: impl FnMut(Progress) -> ControlFlow<()> + Send,
     ) -> Result<Report, Error> {
-        self.run(b, x, &mut observer, None)
+        self.0.solve(b, x, &mut observer, None)
     }
 
     /// As [`solve_observed`](Self::solve_observed), showing the iterate too.
@@ -104,46 +92,19 @@ impl<'a> Solver<'a> {
         x: &mut [f64],
         mut tracer: impl FnMut(Progress, &[f64]) -> ControlFlow<()> + Send,
     ) -> Result<Report, Error> {
-        self.run(b, x, &mut |_| ControlFlow::Continue(()), Some(&mut tracer))
-    }
-
-    fn run(
-        &mut self,
-        b: &[f64],
-        x: &mut [f64],
-        observer: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
-        tracer: Option<&mut Tracer<'_>>,
-    ) -> Result<Report, Error> {
-        self.threads.run(|| match &mut self.place {
-            Place::Here(climber) => {
-                check_vector("the right-hand side", b, climber.size())?;
-                check_vector("the initial guess", x, climber.size())?;
-                climber.solve(b, x, observer, tracer)
-            }
-            #[cfg(feature = "mpi")]
-            Place::Across(_) if tracer.is_some() => {
-                Err(Error::input("iterates cannot be traced across ranks"))
-            }
-            #[cfg(feature = "mpi")]
-            Place::Across(across) => across.solve(b, x, observer),
-        })
+        self.0.solve(b, x, &mut |_| ControlFlow::Continue(()), Some(&mut tracer))
     }
 
     /// Takes new values on the same pattern. The orderings, the device and the plan are kept.
     pub fn update(&mut self, a: impl Into<Matrix<'a>>) -> Result<(), Error> {
-        let a = a.into();
-        self.threads.run(|| match &mut self.place {
-            Place::Here(climber) => climber.update(a),
-            #[cfg(feature = "mpi")]
-            Place::Across(across) => Place::new(a, &across.options).map(|place| self.place = place),
-        })
+        self.0.update(a.into())
     }
 }
 
 impl std::fmt::Debug for Solver<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Solver")
-            .field("size", &self.place.size())
+            .field("size", &self.0.rows())
             .finish_non_exhaustive()
     }
 }

@@ -5,7 +5,7 @@
 
 use krylith_core::{Backend, Status};
 
-use crate::method::{Advance, Batch, Dots, Method, System};
+use crate::method::{Advance, Batch, Dots, Method, Needs, Properties, System};
 
 /// The workspace of BiCGSTAB.
 pub struct BiCgStab<B: Backend> {
@@ -21,6 +21,9 @@ pub struct BiCgStab<B: Backend> {
 }
 
 impl<B: Backend> BiCgStab<B> {
+    /// When it applies, and what it costs.
+    pub const PROPERTIES: Properties = Properties { needs: Needs::Nothing, products: 2, passes: 24, vectors: 6, restarts: false };
+
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {
         Self {

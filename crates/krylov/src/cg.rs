@@ -7,7 +7,7 @@ use std::mem::swap;
 
 use krylith_core::{Backend, Factor, LOOKAHEAD_LIMIT, Step};
 
-use crate::method::{Advance, Batch, Method, System, not_positive};
+use crate::method::{Advance, Batch, Method, Needs, Properties, System, not_positive};
 
 /// The workspace of CG.
 pub struct Cg<B: Backend> {
@@ -25,6 +25,9 @@ pub struct Cg<B: Backend> {
 const GUARDS: usize = 3;
 
 impl<B: Backend> Cg<B> {
+    /// When it applies, and what it costs.
+    pub const PROPERTIES: Properties = Properties { needs: Needs::Definiteness, products: 1, passes: 10, vectors: 2, restarts: false };
+
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {
         Self {

@@ -16,21 +16,21 @@ use crate::method::{Batch, Method, System};
 
 /// The user's own system and its current solution, in `f64`.
 pub trait Reference {
-    /// How good the current solution is.
-    fn standing(&self) -> Standing;
-    /// Its true residual, divided by [`Standing::unit`].
+    /// The size of the current solution's residual.
+    fn norm(&self) -> ResidualNorm;
+    /// Its true residual, divided by [`ResidualNorm::unit`].
     fn residual(&mut self) -> &[f64];
     /// Adds the correction, in the same unit, that `fetch` writes, and recomputes the residual.
     fn correct(
         &mut self,
         fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>,
     ) -> Result<(), DeviceError>;
-    /// Whether it wants a glimpse of each iterate, which takes a wait and a copy.
+    /// Whether it wants a look at each iterate, which takes a wait and a copy.
     fn is_traced(&self) -> bool {
         false
     }
-    /// Is shown a correction on its way, and leaves the solution as it is.
-    fn glimpse(
+    /// Is shown the correction so far, without adding it to the solution.
+    fn trace(
         &mut self,
         _fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>,
         _progress: Progress,
@@ -41,7 +41,7 @@ pub trait Reference {
 
 /// The size of a true residual.
 #[derive(Clone, Copy, Debug)]
-pub struct Standing {
+pub struct ResidualNorm {
     /// A power of two near its norm.
     pub unit: f64,
     /// Its norm over `unit`.
@@ -50,6 +50,8 @@ pub struct Standing {
     pub goal: f64,
     /// Its norm over that of the right-hand side.
     pub relative: f64,
+    /// Whether rows that are accurate enough are left out, so that a method cannot resume.
+    pub is_partial: bool,
 }
 
 /// The budget, the observer and the count of one solve, which several methods may share in turn.
@@ -73,8 +75,8 @@ pub struct Driver<B: Backend> {
 }
 
 /// Rounds in a row that may end without lowering the true residual.
-const FRUITLESS_ROUNDS: usize = 3;
-/// The fall in the residual that is asked of a round when the method's own figure soon drifts.
+const STALLED_ROUNDS: usize = 3;
+/// The reduction that is asked of a round when the updated residual soon drifts from the true one.
 const SHORT_ROUND: f64 = 1e-2;
 const LONG_ROUND: f64 = 1e-14;
 const FIRST_BATCH: usize = 8;
@@ -123,20 +125,20 @@ impl<B: Backend> Driver<B> {
             x,
             r,
         };
-        let mut reach = if B::Real::IS_SINGLE {
+        let mut reduction = if B::Real::IS_SINGLE {
             SHORT_ROUND
         } else {
             LONG_ROUND
         };
-        let mut standing = reference.standing();
-        let (mut best, mut fruitless) = (standing.relative, 0);
+        let mut residual = reference.norm();
+        let (mut best, mut stalled) = (residual.relative, 0);
         let (mut resume, mut halt, mut margin) = (None, None, 0.99);
         loop {
-            if standing.norm <= standing.goal {
+            if residual.norm <= residual.goal {
                 return Ok(Status::Converged);
             }
-            let gave_up = (fruitless == FRUITLESS_ROUNDS).then_some(Status::Stagnated);
-            let overflowed = (!standing.norm.is_finite()).then_some(Status::NonFinite);
+            let gave_up = (stalled == STALLED_ROUNDS).then_some(Status::Stagnated);
+            let overflowed = (!residual.norm.is_finite()).then_some(Status::NonFinite);
             if let Some(status) = halt.or(overflowed).or(gave_up) {
                 return Ok(status);
             }
@@ -144,30 +146,30 @@ impl<B: Backend> Driver<B> {
             backend.upload(reference.residual(), system.r);
             backend.scale(0.0, system.x);
             method.start(&mut system, resume);
-            let target = (margin * standing.goal).max(reach * standing.norm);
+            let target = (margin * residual.goal).max(reduction * residual.norm);
             let claimed;
             (claimed, halt) = round(
                 &mut **method,
                 &mut system,
                 norms,
-                (standing, target),
+                (residual, target),
                 (reference, run),
             )?;
             method.finish(&mut system);
             reference.correct(&mut |correction| backend.download(system.x, correction))?;
 
-            let before = std::mem::replace(&mut standing, reference.standing());
-            let factor = before.unit / standing.unit;
-            resume = (halt.is_none() && standing.norm <= 1.5 * claimed * factor).then_some(factor);
+            let before = std::mem::replace(&mut residual, reference.norm());
+            let factor = before.unit / residual.unit;
+            resume = (halt.is_none() && !residual.is_partial && residual.norm <= 1.5 * claimed * factor).then_some(factor);
             if resume.is_none() {
-                (reach, margin) = (SHORT_ROUND, 0.25);
+                (reduction, margin) = (SHORT_ROUND, 0.25);
             }
-            if standing.relative < 0.7 * best {
-                (best, fruitless) = (standing.relative, 0);
+            if residual.relative < 0.7 * best {
+                (best, stalled) = (residual.relative, 0);
                 // A fresh start gets past a breakdown that came after real progress.
                 halt = halt.filter(|&status| status != Status::Breakdown);
             } else {
-                fruitless += 1;
+                stalled += 1;
             }
         }
     }
@@ -178,7 +180,7 @@ fn round<B: Backend>(
     method: &mut dyn Method<B>,
     system: &mut System<'_, B>,
     norms: &mut Vec<f64>,
-    (start, target): (Standing, f64),
+    (start, target): (ResidualNorm, f64),
     (reference, run): (&mut dyn Reference, &mut Run<'_>),
 ) -> Result<(f64, Option<Status>), DeviceError> {
     let (mut norm, mut lowest, mut lowered_at) = (start.norm, start.norm, run.iterations);
@@ -218,7 +220,7 @@ fn round<B: Backend>(
             let progress = Progress::new(run.iterations, norm / start.norm * start.relative);
             let fetch = &mut |correction: &mut [f64]| system.backend.download(system.x, correction);
             let is_refused =
-                reference.is_traced() && reference.glimpse(fetch, progress)?.is_break();
+                reference.is_traced() && reference.trace(fetch, progress)?.is_break();
             if (run.observer)(progress).is_break() || is_refused {
                 halt = Some(Status::Interrupted);
             }

@@ -6,7 +6,7 @@
 
 use krylith_core::{Backend, Factor, Real, Status};
 
-use crate::method::{Advance, Batch, Dots, Method, System};
+use crate::method::{Advance, Batch, Dots, Method, Needs, Properties, System};
 
 /// The workspace of GMRES.
 pub struct Gmres<B: Backend> {
@@ -24,6 +24,9 @@ pub struct Gmres<B: Backend> {
 }
 
 impl<B: Backend> Gmres<B> {
+    /// When it applies, and what it costs.
+    pub const PROPERTIES: Properties = Properties { needs: Needs::Nothing, products: 1, passes: 100, vectors: 2, restarts: true };
+
     /// For `size` unknowns, restarting after `cycle` iterations.
     pub fn new(backend: &B, size: usize, cycle: usize) -> Self {
         Self {

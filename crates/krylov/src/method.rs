@@ -16,6 +16,32 @@ pub struct System<'a, B: Backend> {
     pub r: &'a mut B::Vector,
 }
 
+/// What a method needs of A and of M.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Needs {
+    /// Only that they are square.
+    Nothing,
+    /// A symmetric A and a positive definite M.
+    Symmetry,
+    /// Both symmetric and positive definite.
+    Definiteness,
+}
+
+/// When a method applies and what it costs, for the planner.
+#[derive(Clone, Copy, Debug)]
+pub struct Properties {
+    /// The matrices that it is for.
+    pub needs: Needs,
+    /// Products with A in an iteration, each with an application of M.
+    pub products: usize,
+    /// Vectors that an iteration reads or writes beside those.
+    pub passes: usize,
+    /// Vectors in its workspace.
+    pub vectors: usize,
+    /// Whether it also keeps a basis, of one vector for each iteration between restarts.
+    pub restarts: bool,
+}
+
 /// The iterations that a method may make before it must report.
 pub struct Batch<'a> {
     /// At most this many.

@@ -8,7 +8,7 @@ use std::mem::swap;
 use krylith_core::{Backend, Real, Status};
 
 use crate::lanczos::Lanczos;
-use crate::method::{Advance, Batch, Dots, Method, System, not_positive};
+use crate::method::{Advance, Batch, Dots, Method, Needs, Properties, System, not_positive};
 
 /// The workspace of MINRES.
 pub struct Minres<B: Backend> {
@@ -32,6 +32,9 @@ struct Rotations {
 }
 
 impl<B: Backend> Minres<B> {
+    /// When it applies, and what it costs.
+    pub const PROPERTIES: Properties = Properties { needs: Needs::Symmetry, products: 1, passes: 24, vectors: 6, restarts: false };
+
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {
         Self {

@@ -6,7 +6,7 @@
 
 use krylith_core::{Backend, Step};
 
-use crate::method::{Advance, Batch, Method, System};
+use crate::method::{Advance, Batch, Method, Needs, Properties, System};
 
 /// The workspace of the stationary iteration.
 pub struct Richardson<B: Backend> {
@@ -16,6 +16,9 @@ pub struct Richardson<B: Backend> {
 }
 
 impl<B: Backend> Richardson<B> {
+    /// When it applies, and what it costs.
+    pub const PROPERTIES: Properties = Properties { needs: Needs::Nothing, products: 1, passes: 8, vectors: 2, restarts: false };
+
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {
         Self {

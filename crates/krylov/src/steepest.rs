@@ -5,7 +5,7 @@
 
 use krylith_core::{Backend, Step};
 
-use crate::method::{Advance, Batch, Dots, Method, System, not_positive};
+use crate::method::{Advance, Batch, Dots, Method, Needs, Properties, System, not_positive};
 
 /// The workspace of steepest descent.
 pub struct SteepestDescent<B: Backend> {
@@ -14,6 +14,9 @@ pub struct SteepestDescent<B: Backend> {
 }
 
 impl<B: Backend> SteepestDescent<B> {
+    /// When it applies, and what it costs.
+    pub const PROPERTIES: Properties = Properties { needs: Needs::Definiteness, products: 1, passes: 10, vectors: 2, restarts: false };
+
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {
         Self {

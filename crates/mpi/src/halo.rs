@@ -8,7 +8,8 @@ use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
 use mpi::traits::Equivalence;
 
-use crate::{Partition, Ranks};
+use crate::partition::Partition;
+use crate::ranks::{Ranks, offsets_of};
 
 /// A local numbering: this rank's own unknowns, and then its ghosts.
 #[derive(Clone)]
@@ -182,15 +183,6 @@ impl Halo {
             .trade((&out, rows.values), (&back, &mut values), || ());
         Csr::new(rows.cols, offsets, columns, values)
     }
-}
-
-/// The offsets of rows with these lengths.
-pub fn offsets_of(lengths: &[u32]) -> Vec<usize> {
-    let ends = lengths.iter().scan(0, |end, &length| {
-        *end += length as usize;
-        Some(*end)
-    });
-    std::iter::once(0).chain(ends).collect()
 }
 
 fn routes(counts: &[usize]) -> Vec<(usize, Range<usize>)> {

@@ -16,9 +16,9 @@ mod ranks;
 mod read;
 
 pub use backend::{Distributed, Spread};
-pub use halo::{Halo, offsets_of};
+pub use halo::Halo;
 pub use mpi;
 pub use part::{Part, stack};
 pub use partition::Partition;
-pub use ranks::{Ranks, Traffic};
+pub use ranks::{Ranks, Traffic, offsets_of};
 pub use read::read_rows;

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytemuck::Pod;
-use krylith_core::{Communicator, Fault};
-use krylith_cpu::memory::{split_by, zeroed};
+use krylith_core::{Communicator, Csr, CsrView, Fault};
+use krylith_cpu::memory::{split_by, tabulate, zeroed};
 use mpi::collective::SystemOperation;
 use mpi::datatype::{Partition, PartitionMut};
 use mpi::topology::SimpleCommunicator;
@@ -75,6 +75,15 @@ impl Ranks {
         self.link().traffic
     }
 
+    /// A sentence on the most that any rank has sent since it had sent `before`.
+    pub fn describe_traffic_since(&self, before: Traffic) -> String {
+        let now = self.traffic();
+        let mut counts = [now.reductions - before.reductions, now.messages - before.messages, now.bytes - before.bytes].map(|count| count as f64);
+        self.max(&mut counts);
+        let [reductions, messages, bytes] = counts;
+        format!("the busiest rank took part in {reductions} collectives, and sent {messages} messages of {bytes} bytes in all")
+    }
+
     fn reduce(&self, values: &mut [f64], operation: SystemOperation) {
         let own = values.to_vec();
         self.collective()
@@ -98,6 +107,15 @@ impl Ranks {
             .communicator
             .all_gather_varcount_into(own, &mut PartitionMut::new(&mut all[..], counts, starts));
         all
+    }
+
+    /// Every rank's rows, in the order of the ranks.
+    pub fn gather_rows(&self, own: CsrView<'_>) -> Csr<'static> {
+        let lengths = tabulate(own.rows(), |i| own.span(i).len() as u32);
+        let lengths = self.gather(&lengths, &self.gather_counts(own.rows()));
+        let counts = self.gather_counts(own.nonzeros());
+        let (columns, values) = (self.gather(own.columns, &counts), self.gather(own.values, &counts));
+        Csr::new(own.cols, offsets_of(&lengths), columns, values)
     }
 
     /// Sends each rank its stretch of `items`. Gives what came, and how much from each rank.
@@ -207,6 +225,15 @@ impl std::fmt::Debug for Ranks {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "rank {} of {}", self.rank, self.count)
     }
+}
+
+/// The offsets of rows with these lengths.
+pub fn offsets_of(lengths: &[u32]) -> Vec<usize> {
+    let ends = lengths.iter().scan(0, |end, &length| {
+        *end += length as usize;
+        Some(*end)
+    });
+    std::iter::once(0).chain(ends).collect()
 }
 
 /// Counts and starts as MPI takes them.

@@ -3,15 +3,15 @@
 use krylith_core::{Backend, Preconditioner};
 
 /// Applies S·M⁻¹·S.
-pub struct Scaled<B: Backend> {
+pub struct Scaled<B: Backend, M = Box<dyn Preconditioner<B> + Send>> {
     s: B::Vector,
-    inner: Box<dyn Preconditioner<B> + Send>,
+    inner: M,
     scratch: B::Vector,
 }
 
-impl<B: Backend> Scaled<B> {
+impl<B: Backend, M> Scaled<B, M> {
     /// From the entries of S and a preconditioner for SAS.
-    pub fn new(backend: &B, s: &[f64], inner: Box<dyn Preconditioner<B> + Send>) -> Self {
+    pub fn new(backend: &B, s: &[f64], inner: M) -> Self {
         Self {
             s: backend.vector(s),
             inner,
@@ -20,7 +20,7 @@ impl<B: Backend> Scaled<B> {
     }
 }
 
-impl<B: Backend> Preconditioner<B> for Scaled<B> {
+impl<B: Backend, M: std::ops::DerefMut<Target: Preconditioner<B>>> Preconditioner<B> for Scaled<B, M> {
     fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
         backend.multiply(1.0, &self.s, r, 0.0.into(), z);
         self.inner.apply(backend, z, &mut self.scratch);

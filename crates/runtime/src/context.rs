@@ -66,12 +66,21 @@ impl Context {
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<R, Error> + Send,
     ) -> Result<R, Error> {
-        self.phase = (Phase::Setup, Instant::now());
+        self.run_in(Phase::Setup, work)
+    }
+
+    /// The same, starting in any phase.
+    pub fn run_in<R: Send>(
+        &mut self,
+        phase: Phase,
+        work: impl FnOnce(&mut Self) -> Result<R, Error> + Send,
+    ) -> Result<R, Error> {
+        self.phase = (phase, Instant::now());
         if self.threads.are_inherited() {
             self.threads = Threads::new(self.hardware.threads)?;
         }
         let outcome = self.threads.clone().run(|| work(self));
-        self.enter(Phase::Setup);
+        self.enter(self.phase.0);
         outcome
     }
 
@@ -221,14 +230,14 @@ impl Context {
         CollectiveStop {
             hardware: self.hardware.clone(),
             deadline: (self.time_limit).and_then(|limit| self.phase.1.checked_add(left(limit))),
-            is_late: Arc::default(),
+            has_timed_out: Arc::default(),
         }
     }
 
     /// Where the work since the last report ran and for how long, and its warnings.
     pub fn report(&mut self) -> (Execution, Vec<String>) {
         self.count_gpu_work();
-        self.enter(Phase::Setup);
+        self.enter(self.phase.0);
         let [setup_time, solve_time] = std::mem::take(&mut self.spent);
         let Notes {
             warnings,

@@ -73,6 +73,33 @@ impl Layout {
         &Serial
     }
 
+    /// The entries in this rank's own columns, numbered from 0.
+    pub fn own_block<'a>(&self, a: CsrView<'a>) -> Csr<'a> {
+        #[cfg(feature = "mpi")]
+        if let Some(part) = self.part(a) {
+            return krylith_sparse::owned(part.own_block());
+        }
+        a.into()
+    }
+
+    /// The whole matrix, on every rank.
+    pub fn gather_rows<'a>(&self, a: CsrView<'a>) -> Csr<'a> {
+        #[cfg(feature = "mpi")]
+        if let Some((ranks, _)) = self.shared.as_deref() {
+            return ranks.gather_rows(a);
+        }
+        a.into()
+    }
+
+    /// A whole vector, on every rank.
+    pub fn gather(&self, own: &[f64]) -> Vec<f64> {
+        #[cfg(feature = "mpi")]
+        if let Some((ranks, part)) = self.shared.as_deref() {
+            return ranks.gather(own, &part.columns.counts());
+        }
+        own.to_vec()
+    }
+
     /// A vector with an entry for each row, made readable at every column that the rows refer to.
     pub fn with_ghosts<'v>(&'v self, own: &'v [f64]) -> Ghosted<'v> {
         let (columns, ghosts): (&[u32], _) = (&[], Vec::new());

@@ -17,7 +17,7 @@ use crate::hardware::Hardware;
 pub struct CollectiveStop {
     pub(crate) hardware: Arc<Hardware>,
     pub(crate) deadline: Option<Instant>,
-    pub(crate) is_late: Arc<AtomicBool>,
+    pub(crate) has_timed_out: Arc<AtomicBool>,
 }
 
 impl CollectiveStop {
@@ -26,15 +26,19 @@ impl CollectiveStop {
         self.deadline.filter(|_| !self.hardware.is_distributed())
     }
 
+    /// Whether the time has run out by this rank's clock.
+    pub fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|end| Instant::now() >= end)
+    }
+
     /// Takes this rank's observer's verdict on an iteration, and gives that of all the ranks.
     pub fn agree(&self, flow: ControlFlow<()>) -> ControlFlow<()> {
         if !self.hardware.is_distributed() {
             return flow;
         }
-        let is_late = self.deadline.is_some_and(|end| Instant::now() >= end);
-        let votes = [flow.is_break(), is_late].map(f64::from);
+        let votes = [flow.is_break(), self.is_late()].map(f64::from);
         let [breaks, late] = self.hardware.comm().totals(votes);
-        self.is_late.store(breaks == 0.0 && late > 0.0, Relaxed);
+        self.has_timed_out.store(breaks == 0.0 && late > 0.0, Relaxed);
         if breaks + late > 0.0 {
             ControlFlow::Break(())
         } else {
@@ -53,7 +57,7 @@ impl CollectiveStop {
     /// `TimeLimit` in place of an `Interrupted` that the clock caused.
     pub fn explain(&self, status: Status) -> Status {
         match status {
-            Status::Interrupted if self.is_late.load(Relaxed) => Status::TimeLimit,
+            Status::Interrupted if self.has_timed_out.load(Relaxed) => Status::TimeLimit,
             status => status,
         }
     }

@@ -5,6 +5,7 @@
 mod accumulator;
 mod blocks;
 mod product;
+mod renumbering;
 mod sets;
 
 pub use accumulator::Accumulator;
@@ -13,6 +14,7 @@ use krylith_core::{Csr, CsrView};
 use krylith_cpu::memory::{tabulate, zeroed};
 use krylith_cpu::rows;
 pub use product::{galerkin, galerkin_cost, product};
+pub use renumbering::Renumbering;
 pub use sets::DisjointSets;
 
 /// The diagonal of a square matrix.
@@ -34,6 +36,12 @@ pub fn map_values<'a>(a: CsrView<'a>, value: impl Fn(usize, usize, f64) -> f64 +
         values: values.into(),
         ..a.into()
     }
+}
+
+/// The same matrix, borrowing nothing.
+pub fn owned(a: Csr<'_>) -> Csr<'static> {
+    let columns = tabulate(a.columns.len(), |k| a.columns[k]);
+    Csr::new(a.cols, a.offsets.into_owned(), columns, a.values.into_owned())
 }
 
 /// (A + Aᵀ)/2. Columns are sorted in both.

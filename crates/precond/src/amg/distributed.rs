@@ -8,8 +8,7 @@ use std::sync::Arc;
 
 use krylith_core::{Backend, Collective, Csr, CsrView, Preconditioner, Structure, WithTranspose};
 use krylith_cpu::Cpu;
-use krylith_cpu::memory::tabulate;
-use krylith_mpi::{Distributed, Halo, Part, Partition, Ranks, offsets_of, stack};
+use krylith_mpi::{Distributed, Halo, Part, Partition, Ranks, stack};
 use krylith_sparse::{galerkin, galerkin_cost, transpose};
 
 use super::cycle::{Cycle, Level};
@@ -205,18 +204,7 @@ struct Gathered {
 
 impl Gathered {
     fn new(ranks: &Ranks, a: &Part<'_>) -> Self {
-        let (own, partition) = (a.rows.view(), a.columns.clone());
-        let lengths = ranks.gather(
-            &tabulate(own.rows(), |i| own.span(i).len() as u32),
-            &partition.counts(),
-        );
-        let counts = ranks.gather_counts(own.nonzeros());
-        let whole = Csr::new(
-            own.cols,
-            offsets_of(&lengths),
-            ranks.gather(own.columns, &counts),
-            ranks.gather(own.values, &counts),
-        );
+        let (whole, partition) = (ranks.gather_rows(a.rows.view()), a.columns.clone());
         let hierarchy = Hierarchy::new(whole.view(), Coarsening::Classical { aggressive: false });
         Self {
             ranks: ranks.clone(),

@@ -1,0 +1,26 @@
+//! Ax = b: the analysis, the planner and the certificate, for one process or for several ranks.
+//!
+//! This crate is internal: depend on `krylith`, whose API is the stable one.
+
+mod backend;
+mod certificate;
+mod diagnose;
+mod engine;
+mod methods;
+mod operator;
+mod options;
+mod planner;
+mod problem;
+mod rates;
+mod recipes;
+mod report;
+mod solver;
+mod system;
+
+pub use diagnose::{Definiteness, Diagnosis, diagnose};
+pub use methods::Method;
+pub use options::{Options, Preconditioner};
+pub use problem::Problem;
+pub use recipes::default_coarsening;
+pub use report::{Report, Solution};
+pub use system::System;

@@ -1,0 +1,13 @@
+//! The analysis of the caller's matrix, and the working matrix that stands for it in the iteration.
+
+mod blocks;
+mod components;
+mod dirichlet;
+mod fields;
+mod hints;
+mod null_space;
+mod smoothness;
+mod working;
+
+pub use components::Components;
+pub use working::Problem;

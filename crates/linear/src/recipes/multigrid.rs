@@ -1,0 +1,240 @@
+//! Algebraic multigrid: the choice of its coarsening, scaling and precision.
+
+use krylith_core::{Backend, Collective, CsrView, Real};
+use krylith_cpu::memory::tabulate;
+use krylith_cpu::{Cpu, rows};
+use krylith_precond::amg::{Candidates, Coarsening, Cycle, Hierarchy};
+use krylith_precond::{InSingle, Scaled};
+use krylith_runtime::Precision;
+use krylith_sparse::{fill_blocks, map_values, symmetric_part};
+
+use super::analyses::Analyses;
+use super::recipe::{Class, Forecast, Recipe, Setup, SetupFailure};
+use crate::backend::{Boxed, LinearBackend, Store};
+use crate::options::{Options, Preconditioner};
+use crate::problem::Problem;
+use crate::rates;
+
+/// A diagonal within this factor of 1 leaves `f32` room for a cycle's vectors.
+const SINGLE_RANGE: f64 = 1e18;
+
+/// Multipass interpolation ignores positive entries. Anisotropy off the grid's axes has more than
+/// this share of them, and then aggressive coarsening costs more iterations than it saves work.
+const FEW_POSITIVE: f64 = 0.11;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Multigrid {
+    /// Classical, with an aggressive first level where the signs allow it.
+    Aggressive,
+    /// Classical, with every level in full and in the iteration's own precision.
+    Standard,
+    /// Smoothed aggregation on the near-null vectors that are known.
+    Aggregation,
+    /// Smoothed aggregation on those, and on more that a first cycle reveals.
+    Adaptive,
+}
+
+fn is_system(problem: &Problem<'_>) -> bool {
+    problem.block > 1 || problem.candidates.is_some()
+}
+
+/// The near-null vectors that adaptive multigrid looks for: a solid's rotations, as a rule.
+fn adapted_vectors(block: usize) -> usize {
+    if block == 2 { 1 } else { 3 }
+}
+
+impl Recipe for Multigrid {
+    fn name(&self) -> Preconditioner {
+        Preconditioner::Amg
+    }
+
+    fn variant(&self) -> Option<&'static str> {
+        Some(match self {
+            Self::Aggressive => "classical",
+            Self::Standard => "classical, in full",
+            Self::Aggregation => "smoothed aggregation",
+            Self::Adaptive => "adaptive aggregation",
+        })
+    }
+
+    fn class(&self) -> Class {
+        Class::Multigrid
+    }
+
+    fn applies(&self, problem: &Problem<'_>, _: &Options) -> bool {
+        let is_serial = !problem.layout.is_distributed();
+        let is_its_kind = match self {
+            Self::Aggressive | Self::Standard => !is_system(problem),
+            Self::Aggregation => is_system(problem),
+            Self::Adaptive => is_serial,
+        };
+        is_its_kind && problem.entries().is_some() && (is_serial || problem.profile.is_symmetric())
+    }
+
+    fn reason(&self, problem: &Problem<'_>) -> Option<&'static str> {
+        let profile = &problem.profile;
+        if !profile.is_symmetric() {
+            let suits = *self == Self::Standard && profile.positive == profile.size && profile.is_like_diffusion();
+            return suits.then_some("the matrix's symmetric part is like a diffusion");
+        }
+        let is_graph = problem.is_network() && profile.dominant_rows == profile.size && !problem.layout.is_distributed();
+        (profile.may_be_definite() && !is_graph).then_some(match self {
+            Self::Aggressive => "the matrix is like a discretised diffusion",
+            Self::Standard => "its coarse levels keep more",
+            Self::Aggregation if problem.candidates.is_some() => "near-null vectors are given",
+            Self::Aggregation => "the matrix couples several unknowns a node, as in elasticity",
+            Self::Adaptive => "it finds the smooth errors for itself",
+        })
+    }
+
+    fn forecast(&self, problem: &Problem<'_>, _: &Analyses) -> Forecast {
+        let known = (problem.candidates.as_ref()).map_or(problem.block, Candidates::count);
+        // Coarse blocks have a row and a column for each near-null vector.
+        let growth = |vectors: usize| (vectors as f64 / problem.block as f64).powi(2);
+        let (rates, growth, entry_bytes) = match self {
+            Self::Aggressive => (rates::AGGRESSIVE, 1.0, 14.0),
+            Self::Standard => (rates::CLASSICAL, 1.0, 60.0),
+            Self::Aggregation => (rates::AGGREGATION, growth(known).sqrt(), 22.0 * growth(known)),
+            Self::Adaptive => {
+                let growth = growth(known + adapted_vectors(problem.block));
+                (rates::AGGREGATION, 2.0 * growth, 22.0 * growth)
+            }
+        };
+        let iterations = if problem.is_diffusion() && problem.profile.is_symmetric() {
+            15.0
+        } else if is_system(problem) {
+            40.0
+        } else if problem.smoothness.is_smooth() {
+            // High orders, and networks: constants are near-null, but not the only such vectors.
+            200.0
+        } else {
+            // The near-null vectors are unknown, as for edge elements, so a cycle is little more than a smoother.
+            1000.0
+        };
+        let [setup, apply] = rates.map(|rate| rate.of(problem.load));
+        let bytes = entry_bytes * problem.load.0 + 100.0 * problem.load.1;
+        Forecast { setup: growth * setup, apply: growth.sqrt() * apply, iterations, bytes }
+    }
+
+    fn build<B: LinearBackend>(&self, setup: &mut Setup<'_, '_, B>) -> Result<Boxed<B>, SetupFailure> {
+        let (backend, problem, layout) = (setup.backend, setup.problem, &setup.problem.layout);
+        let mirrored = (!problem.profile.is_symmetric()).then(|| symmetric_part(setup.rows()));
+        let a = mirrored.as_ref().map_or(setup.rows(), |part| part.view());
+        let filled = (!problem.has_full_blocks).then(|| fill_blocks(a, problem.block));
+        let a = filled.as_ref().map_or(a, |filled| filled.view());
+        let units = (problem.smoothness.has_mixed_units).then(|| units(a, problem));
+        let scaled = units.as_ref().map(|s| {
+            let columns = layout.with_ghosts(s);
+            map_values(a, |i, j, a| s[i] * columns.at(j) * a)
+        });
+        let a = scaled.as_ref().map_or(a, |scaled| scaled.view());
+        let coarsening = coarsening(*self, a, problem, units.as_deref());
+
+        let narrows = !B::Real::IS_SINGLE
+            && setup.options.hardware.precision != Precision::F64
+            && *self != Self::Standard
+            && (units.is_some() || fits_single(problem));
+        let (sizes, cycle): (_, Boxed<B>) = if narrows {
+            let cycle = backend.single().cycle(a, layout, coarsening, None);
+            (cycle.sizes().to_vec(), Box::new(InSingle::new(backend, a.rows(), cycle)))
+        } else {
+            let finest = (units.is_none() && mirrored.is_none()).then(|| setup.stored());
+            let cycle = backend.cycle(a, layout, coarsening, finest);
+            (cycle.sizes().to_vec(), Box::new(cycle))
+        };
+        setup.notes.decide(describe(&sizes, narrows || B::Real::IS_SINGLE, units.is_some()));
+        setup.facts.levels = sizes;
+        Ok(match units {
+            Some(units) => Box::new(Scaled::new(backend, &units, cycle)),
+            None => cycle,
+        })
+    }
+}
+
+fn fits_single(problem: &Problem<'_>) -> bool {
+    let d = &problem.profile.diagonal;
+    let spread = rows::max(d.len(), |i| if d[i] > 0.0 { d[i].max(d[i].recip()) } else { 1.0 });
+    problem.comm().largest(spread) < SINGLE_RANGE
+}
+
+fn describe(levels: &[(usize, usize)], is_single: bool, is_scaled: bool) -> String {
+    let rows: Vec<String> = levels.iter().map(|(rows, _)| rows.to_string()).collect();
+    let entries: usize = levels.iter().map(|(_, entries)| entries).sum();
+    format!(
+        "multigrid has levels of {} unknowns, with {:.2} times the matrix's entries, in {}{}",
+        rows.join(", "),
+        entries as f64 / levels[0].1.max(1) as f64,
+        if is_single { "f32" } else { "f64" },
+        if is_scaled { ", after bringing the unknowns to common units" } else { "" },
+    )
+}
+
+/// The scale of each unknown at which constants are smooth again.
+fn units(a: CsrView<'_>, problem: &Problem<'_>) -> Vec<f64> {
+    const SWEEPS: usize = 6;
+    let diagonal = &problem.profile.diagonal;
+    let mut units = tabulate(a.rows(), |i| {
+        if diagonal[i] > 0.0 {
+            diagonal[i].sqrt().recip()
+        } else {
+            1.0
+        }
+    });
+    if problem.block == 1 {
+        // The diagonal also reflects the mesh and the coefficients. Relaxing As = 0 takes that out.
+        for _ in 0..SWEEPS {
+            let known = problem.layout.with_ghosts(&units);
+            let product = |i: usize| a.entries(i).fold(0.0, |sum, (j, a)| sum + a * known.at(j));
+            let relaxed = |i: usize| units[i] - 0.6 * product(i) / diagonal[i];
+            units = tabulate(a.rows(), |i| {
+                relaxed(i).max(0.6 * units[i]).min(2.0 * units[i])
+            });
+        }
+    }
+    units
+}
+
+/// The coarsening that a solve would start multigrid with on `a`, a multiple of the working matrix.
+pub fn default_coarsening(a: CsrView<'_>, problem: &Problem<'_>) -> Option<Coarsening> {
+    let kind = if problem.structure().block.0 > 1 { Multigrid::Aggregation } else { Multigrid::Aggressive };
+    (problem.profile.may_be_definite()).then(|| coarsening(kind, a, problem, None))
+}
+
+fn coarsening(
+    kind: Multigrid,
+    a: CsrView<'_>,
+    problem: &Problem<'_>,
+    units: Option<&[f64]>,
+) -> Coarsening {
+    let (size, block) = (a.rows(), problem.block);
+    let known = || match &problem.candidates {
+        Some(given) => Candidates::new(size, given.count(), |i, k| {
+            given.entry(i, k) / units.map_or(1.0, |s| s[i])
+        }),
+        None => Candidates::translations(size, block),
+    };
+    match kind {
+        Multigrid::Aggressive | Multigrid::Standard => Coarsening::Classical {
+            aggressive: kind == Multigrid::Aggressive && problem.profile.same_sign_share() <= FEW_POSITIVE,
+        },
+        Multigrid::Aggregation => Coarsening::Aggregation {
+            block,
+            candidates: known(),
+        },
+        Multigrid::Adaptive => {
+            let first = Hierarchy::new(
+                a,
+                Coarsening::Aggregation {
+                    block,
+                    candidates: known(),
+                },
+            );
+            let cpu = Cpu::default();
+            let mut cycle = InSingle::new(&cpu, size, Cycle::new(&cpu.single(), first, None));
+            Coarsening::Aggregation {
+                block,
+                candidates: known().adapted(a, &mut cycle, adapted_vectors(block)),
+            }
+        }
+    }
+}
