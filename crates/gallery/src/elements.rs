@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use krylith_core::{Csr, Random};
 
-use super::{Assembly, shuffled};
+use crate::assembly::{Assembly, shuffled};
 
 /// Integrates over a grid of multilinear cells whose points are moved by up to `jitter` of a cell.
 ///

@@ -3,7 +3,7 @@
 use krylith_core::{Csr, Random};
 use krylith_cpu::rows::collect_sorted;
 
-use super::Assembly;
+use crate::assembly::Assembly;
 
 /// `flux(i, axis, side, j)` couples point i to its neighbour j on that side, or to a wall.
 fn stencil(

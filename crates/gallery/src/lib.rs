@@ -1,15 +1,15 @@
 //! Test problems of every kind that the solvers are built for.
+//!
+//! This crate is internal: depend on `krylith`, whose API is the stable one.
 
+mod assembly;
 mod elements;
 mod grids;
 mod networks;
 
-use krylith_core::{Csr, Random};
-
-use crate::Error;
-use crate::budget::check_memory;
-use crate::io::SparseMatrix;
-use crate::options::named_choice;
+use krylith_core::Random;
+use krylith_io::SparseMatrix;
+use krylith_runtime::{Budget, Error, named_choice};
 
 named_choice! {
     /// A family of matrices. Its size is the points along each side, or a graph's nodes.
@@ -50,7 +50,7 @@ named_choice! {
 impl Family {
     /// The family's matrix. The same size and seed always give the same one.
     pub fn matrix(self, size: usize, seed: u64) -> Result<SparseMatrix, Error> {
-        let (dimension, bytes_a_point) = match self {
+        let (dimension, bytes_per_point) = match self {
             Self::Poisson1d => (1, 100.0),
             Self::Graph | Self::SmallWorld => (1, 1e3),
             Self::Poisson3d | Self::Neumann3d | Self::Jump3d => (3, 150.0),
@@ -65,12 +65,8 @@ impl Family {
                 5e8_f64.powf(1.0 / f64::from(dimension)).floor()
             )));
         }
-        check_memory(
-            &format!("{self} of size {size}"),
-            points * bytes_a_point,
-            0.0,
-            None,
-        )?;
+        let what = format!("{self} of size {size}");
+        Budget::FREE.check(&what, points * bytes_per_point, 0.0)?;
         let random = &mut Random::new(seed);
         let a = match self {
             Self::Poisson1d | Self::Poisson2d | Self::Poisson3d => {
@@ -101,33 +97,4 @@ impl Family {
 /// A fixed vector with entries spread over [−1, 1), for right-hand sides and known solutions.
 pub fn vector(len: usize, seed: u64) -> Vec<f64> {
     Random::new(seed).vector(len)
-}
-
-/// Sums contributions to a symmetric matrix, keeping it exactly symmetric.
-struct Assembly(Vec<Vec<(usize, f64)>>);
-
-impl Assembly {
-    fn new(size: usize) -> Self {
-        Self(vec![Vec::new(); size])
-    }
-
-    /// Adds to entries (i, j) and (j, i).
-    fn add(&mut self, i: usize, j: usize, value: f64) {
-        self.0[i].push((j, value));
-        if i != j {
-            self.0[j].push((i, value));
-        }
-    }
-
-    fn finish(self) -> Csr<'static> {
-        krylith_cpu::rows::collect_sorted(self.0.len(), self.0.len(), |i, row| {
-            row.extend(&self.0[i])
-        })
-    }
-}
-
-fn shuffled(len: usize, random: &mut Random) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..len).collect();
-    (1..len).for_each(|i| order.swap(i, random.below(i + 1)));
-    order
 }

@@ -2,7 +2,7 @@
 
 use krylith_core::{Csr, Random};
 
-use super::{Assembly, shuffled};
+use crate::assembly::{Assembly, shuffled};
 
 fn laplacian(nodes: usize, edges: impl Iterator<Item = (usize, usize, f64)>) -> Csr<'static> {
     let mut a = Assembly::new(nodes);

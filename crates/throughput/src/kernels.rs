@@ -6,45 +6,22 @@ use krylith_core::{
 };
 use krylith_cpu::rows;
 use krylith_krylov::{Batch, Cg, Method, System};
+use krylith_linear::{Options, Problem, default_coarsening};
 use krylith_precond::amg::{Coarsening, Cycle, Hierarchy};
 use krylith_precond::{InSingle, Jacobi, absolute_inverse_diagonal};
-use krylith_sparse::{diagonal, map_values, transpose};
+use krylith_runtime::{Error, Matrix};
+use krylith_sparse::{diagonal, map_values, owned, transpose};
 
-use super::clock::{Timed, Timing};
-use super::minimisers;
-use crate::auto::Amg;
-use crate::engine::coarsening;
-use crate::problem::{Problem, norm, owned};
-use crate::{Error, Matrix, Options};
+use crate::clock::{Timed, Timing};
+use crate::minimisers;
+use crate::outcome::Outcome;
 
+/// A matrix, scaled and reordered as a solve would have it.
 pub struct Case {
     a: Csr<'static>,
     structure: Structure,
-    /// Where CG applies.
+    /// `None` if the matrix cannot be definite, so that CG does not apply.
     coarsening: Option<Coarsening>,
-}
-
-#[derive(Default)]
-pub struct Outcome {
-    pub kernel: &'static str,
-    pub layout: &'static str,
-    pub timing: Timing,
-    pub bytes: f64,
-    pub flops: f64,
-    pub is_transfer: bool,
-    pub result: Vec<f64>,
-}
-
-impl Outcome {
-    pub fn distance_from(&self, expected: &Self) -> f64 {
-        let difference: Vec<f64> = self
-            .result
-            .iter()
-            .zip(&expected.result)
-            .map(|(x, y)| x - y)
-            .collect();
-        norm(&difference) / norm(&expected.result).max(f64::MIN_POSITIVE)
-    }
 }
 
 impl Case {
@@ -65,15 +42,7 @@ impl Case {
         }
         let problem = Problem::new(matrix, &Options::default(), None, &mut Default::default())?;
         let a = unit(problem.entries().expect("the matrix has entries"));
-        let kind = if problem.structure().block.0 > 1 {
-            Amg::Aggregation
-        } else {
-            Amg::Lean
-        };
-        let coarsening = problem
-            .profile
-            .may_be_definite()
-            .then(|| coarsening(kind, a.view(), &problem, None));
+        let coarsening = default_coarsening(a.view(), &problem);
         Ok(Self {
             a,
             structure: problem.structure(),
@@ -111,8 +80,8 @@ impl Case {
 
         let stored = backend.matrix(a, self.structure);
         let (layout, matrix_bytes) = backend.layout(&stored);
-        let mirror = backend.matrix(transpose(a).view(), self.structure);
-        for (kernel, matrix) in [("spmv", &stored), ("transpose", &mirror)] {
+        let transposed = backend.matrix(transpose(a).view(), self.structure);
+        for (kernel, matrix) in [("spmv", &stored), ("transpose", &transposed)] {
             let (x, mut y) = (
                 backend.vector(&sample(matrix.shape().1)),
                 backend.zeros(matrix.shape().0),
@@ -186,7 +155,7 @@ impl Case {
                     };
                     cg.start(&mut system, None);
                     norms.clear();
-                    // A failed device says so again at the next wait.
+                    // A device error is reported again by the next synchronisation.
                     let _ = cg.advance(
                         &mut system,
                         Batch {
@@ -234,10 +203,10 @@ impl Case {
             )?;
         }
 
-        let both_bytes = (matrix_bytes + backend.layout(&mirror).1) as f64;
+        let both_bytes = (matrix_bytes + backend.layout(&transposed).1) as f64;
         let both = Box::new(WithTranspose {
             forward: stored,
-            backward: mirror,
+            backward: transposed,
         });
         outcomes.extend(minimisers::run(backend, a, (both, both_bytes), &time)?);
 

@@ -1,17 +1,21 @@
 //! Measures each kernel on each device, against that device's own streaming bandwidth.
+//!
+//! This crate is internal: depend on `krylith`, whose API is the stable one.
 
 mod clock;
 mod kernels;
 mod minimisers;
+mod outcome;
 
 use clock::Timed;
-use kernels::{Case, Outcome};
+use kernels::Case;
 use krylith_cpu::Cpu;
-
-use crate::budget::Threads;
-use crate::devices::{describe_cpu, open_all};
-use crate::engine::{Site, on_site};
-use crate::{Backend, Device, Error, Hardware, Matrix, Precision};
+#[cfg(feature = "gpu")]
+use krylith_runtime::open_all;
+use krylith_runtime::{
+    Backend, Device, Error, Hardware, Matrix, Precision, Target, Threads, describe_cpu, on_target,
+};
+use outcome::Outcome;
 
 /// One kernel's speed on one device.
 #[derive(Clone, Debug)]
@@ -45,7 +49,7 @@ pub struct Measurement {
 /// The devices under test, each with its measured bandwidth.
 pub struct Bench {
     threads: Threads,
-    targets: Vec<(Device, Site, f64)>,
+    targets: Vec<(Device, Target, f64)>,
 }
 
 impl Bench {
@@ -55,17 +59,17 @@ impl Bench {
         let threads = Threads::new(hardware.threads)?;
         let targets = threads.run(|| {
             let cpu =
-                (hardware.backend != Backend::Gpu).then(|| (describe_cpu(), Site::cpu(false)));
+                (hardware.backend != Backend::Gpu).then(|| (describe_cpu(), Target::default()));
             let mut targets = Vec::new();
-            for (device, mut site) in cpu.into_iter().chain(open_all(hardware)?) {
-                site.is_mixed = !device.has_f64 || hardware.precision == Precision::Mixed;
-                let bandwidth = on_site!(&site, backend => backend.streaming_bandwidth()?);
+            for (device, mut target) in cpu.into_iter().chain(open_all(hardware)?) {
+                target.is_mixed = !device.has_f64 || hardware.precision == Precision::Mixed;
+                let bandwidth = on_target!(&target, backend => backend.streaming_bandwidth()?);
                 for (is_mixed, precision) in [(false, Precision::F64), (true, Precision::Mixed)] {
                     if (is_mixed || device.has_f64)
                         && [Precision::Auto, precision].contains(&hardware.precision)
                     {
-                        site.is_mixed = is_mixed;
-                        targets.push((device.clone(), site.clone(), bandwidth));
+                        target.is_mixed = is_mixed;
+                        targets.push((device.clone(), target.clone(), bandwidth));
                     }
                 }
             }
@@ -83,8 +87,8 @@ impl Bench {
             let case = Case::new(a)?;
             let expected = case.run(&Cpu::<f64>::default(), false)?;
             let mut measurements = Vec::new();
-            for (device, site, bandwidth) in &self.targets {
-                for (outcome, expected) in on_site!(site, backend => case.run(backend, true)?)
+            for (device, target, bandwidth) in &self.targets {
+                for (outcome, expected) in on_target!(target, backend => case.run(backend, true)?)
                     .into_iter()
                     .zip(&expected)
                 {
@@ -99,7 +103,7 @@ impl Bench {
                         ..
                     } = outcome;
                     // Iterations amplify rounding by the condition number, and multigrid is in `f32`.
-                    let allowed = match site.is_mixed {
+                    let allowed = match target.is_mixed {
                         _ if ["cg", "amg-cg", "fista", "lbfgs", "bb"].contains(&kernel) => 0.1,
                         true => 1e-3,
                         false => 1e-10,
@@ -112,7 +116,7 @@ impl Bench {
                     }
                     measurements.push(Measurement {
                         device: device.clone(),
-                        precision: site.precision(),
+                        precision: target.precision(),
                         kernel,
                         layout,
                         seconds: timing.seconds,
@@ -127,5 +131,15 @@ impl Bench {
             }
             Ok(measurements)
         })
+    }
+}
+
+#[cfg(not(feature = "gpu"))]
+fn open_all(hardware: &Hardware) -> Result<Vec<(Device, Target)>, Error> {
+    match hardware.asks_for_gpu() {
+        true => Err(Error::system(
+            "this build has no GPU backend: turn on the cargo feature `gpu`",
+        )),
+        false => Ok(Vec::new()),
     }
 }

@@ -8,8 +8,8 @@ use krylith_optim::proximal::{Composite, Proximal, Scheme, squared_norm};
 use krylith_optim::search::Kind;
 use krylith_optim::{Halt, Method, Point, Problem, Quotient, Run, Settings, minimize};
 
-use super::clock::Timing;
-use super::kernels::Outcome;
+use crate::clock::Timing;
+use crate::outcome::Outcome;
 
 const MEMORY: usize = 8;
 /// Iterations that are timed together, and the fewer whose result is compared across devices.
@@ -72,7 +72,7 @@ pub fn run<B: Descent>(
     );
     fista.advance(backend, &lasso, COMPARED)?;
     fista.download(backend, &mut host)?;
-    // A failed device says so again at the next wait.
+    // A device error is reported again by the next synchronisation.
     let timing = time(&mut || drop(fista.advance(backend, &lasso, TIMED)))?;
     let mut outcomes = vec![outcome(
         "fista",
@@ -116,7 +116,7 @@ pub fn run<B: Descent>(
             // The first evaluation costs the products of an iteration.
             Ok(run.iterations + 1)
         };
-        // The method's own search is tighter where a wait costs nothing, so it cannot be compared.
+        // The default line search differs between CPU and GPU, so results are compared with Armijo's.
         let mut made = iterate(&mut point, COMPARED, Some(Kind::Armijo))?;
         backend.download(&point.x, &mut host)?;
         let timing = time(&mut || made = iterate(&mut point, TIMED, None).unwrap_or(1))?;
