@@ -19,9 +19,9 @@ impl Estimate {
         }
     }
 
-    /// Nanoseconds to factorise on two cores, at 80 Gflop/s and 4 ns for each entry of the factor.
+    /// Nanoseconds to factorise on two cores, at 30 Gflop/s and 4 ns for each entry of the factor.
     pub(crate) fn time(self) -> f64 {
-        self.flops / 80.0 + 4.0 * self.fill
+        self.flops / 30.0 + 4.0 * self.fill
     }
 }
 

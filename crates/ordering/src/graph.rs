@@ -8,6 +8,25 @@ use rayon::prelude::*;
 /// No vertex.
 pub const NONE: u32 = u32::MAX;
 
+/// An entry of an adjacency list.
+pub trait Edge: Copy + Sync {
+    fn to(self) -> usize;
+    /// How many edges of the finest graph it stands for.
+    fn weight(self) -> u32;
+}
+
+impl Edge for u32 {
+    #[inline(always)]
+    fn to(self) -> usize {
+        self as usize
+    }
+
+    #[inline(always)]
+    fn weight(self) -> u32 {
+        1
+    }
+}
+
 /// The pattern of A + Aᵀ, with no diagonal. `E` is what a list holds for each neighbour.
 #[derive(Clone, Debug)]
 pub struct Graph<E = u32> {
@@ -104,18 +123,6 @@ impl Graph {
         };
         Self::build(len, bound, || zeroed(len), fill)
     }
-
-    /// The subgraph on `vertices`. `local` gives a vertex's place among them, or `NONE`.
-    pub(crate) fn induced(&self, vertices: &[u32], local: impl Fn(u32) -> u32 + Sync) -> Self {
-        let old = |v: usize| self.neighbours(vertices[v] as usize);
-        let fill = |_: &mut (), v: usize, list: &mut [u32]| {
-            keep(
-                list,
-                old(v).iter().map(|&u| local(u)).map(|u| (u, u != NONE)),
-            )
-        };
-        Self::build(vertices.len(), |v| old(v).len(), || (), fill)
-    }
 }
 
 impl<E> Graph<E> {
@@ -146,6 +153,24 @@ impl<E> Graph<E> {
     pub fn degree(&self, v: usize) -> usize {
         let [start, end] = self.spans[v];
         end - start
+    }
+
+    /// The subgraph on `vertices`. `local` gives a vertex's place among them, or `NONE`.
+    pub(crate) fn induced(&self, vertices: &[u32], local: impl Fn(u32) -> u32 + Sync) -> Graph
+    where
+        E: Edge,
+    {
+        let old = |v: usize| self.neighbours(vertices[v] as usize);
+        let fill = |_: &mut (), v: usize, list: &mut [u32]| {
+            keep(
+                list,
+                old(v)
+                    .iter()
+                    .map(|edge| local(edge.to() as u32))
+                    .map(|u| (u, u != NONE)),
+            )
+        };
+        Graph::build(vertices.len(), |v| old(v).len(), || (), fill)
     }
 
     /// `fill(workspace, v, room)` writes v's list, of at most `bound(v)`, and gives its length.

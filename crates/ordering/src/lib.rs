@@ -2,13 +2,23 @@
 //!
 //! This crate is internal: depend on `krylith`, whose API is the stable one.
 
+mod bisect;
+mod choose;
+mod coarsen;
+mod compress;
 mod cost;
+mod dissection;
+mod estimate;
+mod flow;
 mod graph;
 mod minimum_fill;
 mod queue;
+mod reduce;
+mod separator;
 mod symbolic;
 
 pub use cost::Estimate;
+pub use estimate::estimate;
 pub use graph::Graph;
 pub use symbolic::Ordering;
 
@@ -33,6 +43,7 @@ pub fn order_weighted_until(
     weights: &[u32],
     stop: &(dyn Fn() -> bool + Sync),
 ) -> Option<Ordering> {
-    let found = minimum_fill::minimum_fill(graph, weights, graph.len(), stop)?;
-    Some(Ordering::new(graph, weights, &found.order, "minimum fill"))
+    let (order, method) = choose::find_order(graph, weights, stop)?;
+    let ordering = Ordering::new(graph, weights, &order, method);
+    Some(ordering)
 }

@@ -1,0 +1,210 @@
+//! Vertex separators, and their improvement by moving one vertex at a time (Fiduccia-Mattheyses).
+
+use krylith_core::Random;
+
+use crate::graph::{Edge, Graph};
+use crate::queue::{BucketQueue, KEYS};
+
+/// The part that lies between parts 0 and 1.
+pub const SEPARATOR: u8 = 2;
+
+/// Three parts, such that no edge joins part 0 to part 1.
+#[derive(Clone)]
+pub struct Bisection {
+    pub part: Vec<u8>,
+    /// The weight of each part.
+    pub sizes: [u32; 3],
+    /// The vertices of the separator.
+    pub separator: Vec<u32>,
+}
+
+impl Bisection {
+    pub fn new(part: Vec<u8>, weights: &[u32]) -> Self {
+        let size = |p: u8| {
+            part.iter()
+                .zip(weights)
+                .map(|(&q, &w)| w * u32::from(p == q))
+                .sum()
+        };
+        let separator = (0..part.len() as u32)
+            .filter(|&v| part[v as usize] == SEPARATOR)
+            .collect();
+        Self {
+            sizes: [0, 1, 2].map(size),
+            separator,
+            part,
+        }
+    }
+
+    pub fn cost(&self) -> f32 {
+        cost(self.sizes)
+    }
+
+    /// The better of two, or else the first.
+    pub fn or_better(self, other: Self) -> Self {
+        if other.cost() < self.cost() {
+            other
+        } else {
+            self
+        }
+    }
+}
+
+/// The separator's weight over the product of the two sides' shares, which is 1 for equal sides.
+#[inline(always)]
+pub fn cost(sizes: [u32; 3]) -> f32 {
+    let [a, b, separator] = sizes.map(|size| size as f32);
+    let imbalance = (a - b) * (a - b) / ((a + b) * (a + b) + 1.0);
+    if a.min(b) == 0.0 {
+        return f32::MAX;
+    }
+    // Without the second term, a network would shed one small cluster at a time.
+    (separator + 0.5) / (1.0 - imbalance).max(1e-6) + (imbalance - 0.5).max(0.0) * (a + b)
+}
+
+/// Improves bisections of one graph.
+pub struct Refiner<'a, E> {
+    graph: &'a Graph<E>,
+    weights: &'a [u32],
+    queue: BucketQueue,
+    /// For a vertex of the separator, how much its move would add to the separator's weight.
+    growth: Vec<i32>,
+    /// Growth is shifted right by this to fit the queue's keys.
+    shift: u32,
+    /// The changes of the current pass: a vertex, and the part that it left.
+    log: Vec<(u32, u8)>,
+}
+
+impl<'a, E: Edge> Refiner<'a, E> {
+    pub fn new(graph: &'a Graph<E>, weights: &'a [u32]) -> Self {
+        let mean = weights.iter().sum::<u32>() / graph.len() as u32;
+        Self {
+            graph,
+            weights,
+            queue: BucketQueue::new(graph.len()),
+            growth: vec![0; graph.len()],
+            shift: (mean / 16).max(1).ilog2(),
+            log: Vec::new(),
+        }
+    }
+
+    /// Grows part 0 greedily from a random vertex, and keeps the best bisection on the way.
+    pub fn grow(&mut self, random: &mut Random) -> Bisection {
+        let len = self.graph.len();
+        let mut bisection = Bisection::new(vec![1; len], self.weights);
+        let start = random.below(len);
+        self.pass(&mut bisection, 0, usize::MAX, (start..len).chain(0..start));
+        self.refine(&mut bisection);
+        bisection
+    }
+
+    /// Pushes the separator to each side in turn, until neither helps.
+    pub fn refine(&mut self, bisection: &mut Bisection) {
+        let mut to = u8::from(bisection.sizes[1] < bisection.sizes[0]);
+        let mut failures = 0;
+        for _ in 0..10 {
+            let before = bisection.cost();
+            let patience = ((bisection.separator.len() as f64 * 1.0) as usize).clamp(8, 300);
+            self.pass(bisection, to, patience, std::iter::empty());
+            failures = if bisection.cost() < 0.998 * before {
+                0
+            } else {
+                failures + 1
+            };
+            if failures == 2 {
+                break;
+            }
+            to = 1 - to;
+        }
+    }
+
+    /// Moves vertices from the separator to part `to`, and undoes all moves after the best state.
+    ///
+    /// It ends after `patience` moves with no gain. An empty separator restarts from the next seed.
+    fn pass(
+        &mut self,
+        bisection: &mut Bisection,
+        to: u8,
+        patience: usize,
+        mut seeds: impl Iterator<Item = usize>,
+    ) {
+        let Bisection {
+            part,
+            sizes,
+            separator,
+        } = bisection;
+        let from = 1 - to;
+        self.log.clear();
+        for &v in separator.iter() {
+            self.enqueue(v as usize, part, from);
+        }
+        let (mut now, mut best, mut kept, mut idle) = (*sizes, cost(*sizes), 0, 0);
+        while idle < patience && u64::from(now[to as usize]) <= 4 * u64::from(now[from as usize]) {
+            let Some(v) = self
+                .queue
+                .first()
+                .map(|v| v as usize)
+                .or_else(|| seeds.find(|&v| part[v] == from))
+            else {
+                break;
+            };
+            self.queue.remove(v as u32);
+            self.shift_vertex(v, to, part, &mut now);
+            for u in self.graph.neighbours(v).iter().map(|edge| edge.to()) {
+                if part[u] == from {
+                    self.shift_vertex(u, SEPARATOR, part, &mut now);
+                    self.enter_separator(u, part, from);
+                }
+            }
+            idle += 1;
+            if cost(now) < best {
+                (*sizes, best, kept, idle) = (now, cost(now), self.log.len(), 0);
+            }
+        }
+        let touched = self.log.iter().filter(|change| change.1 == from);
+        separator.extend(touched.map(|change| change.0));
+        for &(v, old) in self.log[kept..].iter().rev() {
+            part[v as usize] = old;
+        }
+        separator.retain(|&v| {
+            self.queue.remove(v);
+            part[v as usize] == SEPARATOR
+        });
+    }
+
+    #[inline(always)]
+    fn shift_vertex(&mut self, v: usize, to: u8, part: &mut [u8], sizes: &mut [u32; 3]) {
+        sizes[part[v] as usize] -= self.weights[v];
+        sizes[to as usize] += self.weights[v];
+        self.log
+            .push((v as u32, std::mem::replace(&mut part[v], to)));
+    }
+
+    #[inline(always)]
+    fn enqueue(&mut self, v: usize, part: &[u8], from: u8) {
+        let pulled = |edge: &E| self.weights[edge.to()] * u32::from(part[edge.to()] == from);
+        let pulled: u32 = self.graph.neighbours(v).iter().map(pulled).sum();
+        self.set_growth(v, pulled as i32 - self.weights[v] as i32);
+    }
+
+    /// Queues `v`, which has just left part `from`, and makes its neighbours' moves cheaper.
+    #[inline(always)]
+    fn enter_separator(&mut self, v: usize, part: &[u8], from: u8) {
+        let weight = self.weights[v] as i32;
+        let mut growth = -weight;
+        for u in self.graph.neighbours(v).iter().map(|edge| edge.to()) {
+            growth += self.weights[u] as i32 * i32::from(part[u] == from);
+            if part[u] == SEPARATOR {
+                self.set_growth(u, self.growth[u] - weight);
+            }
+        }
+        self.set_growth(v, growth);
+    }
+
+    #[inline(always)]
+    fn set_growth(&mut self, v: usize, growth: i32) {
+        self.growth[v] = growth;
+        let key = ((growth >> self.shift) + KEYS as i32 / 8).clamp(0, KEYS as i32 - 1);
+        self.queue.set(v as u32, key as usize);
+    }
+}
