@@ -90,11 +90,13 @@ pub fn solved_for_known(a: &SparseMatrix, options: &Options) -> (Solution, f64) 
     (solution, error)
 }
 
-/// A file of the public data. Where `KRYLITH_PUBLIC_DATA` is unset, it says that the test is skipped.
-pub fn public_data(name: &str) -> Option<std::path::PathBuf> {
-    let folder = std::env::var_os("KRYLITH_PUBLIC_DATA");
-    if folder.is_none() {
-        eprintln!("skipped: KRYLITH_PUBLIC_DATA is not set");
-    }
-    folder.map(|folder| std::path::Path::new(&folder).join(name))
+/// A file or a folder of the public data, which must exist.
+///
+/// Mark a test that calls it with `#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]`.
+#[track_caller]
+pub fn public_data(name: &str) -> std::path::PathBuf {
+    let folder = std::env::var_os("KRYLITH_PUBLIC_DATA").expect("KRYLITH_PUBLIC_DATA is set");
+    let path = std::path::Path::new(&folder).join(name);
+    assert!(path.exists(), "{} is missing", path.display());
+    path
 }

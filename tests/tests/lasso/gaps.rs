@@ -132,6 +132,7 @@ fn fista_stays_on_the_device() {
 
 /// The objectives are those of scikit-learn's `Lasso` at `tol=1e-12`.
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn public_data_sets() {
     let sets = [
         ("eyedata.csv", Some("y"), 0.003531615225),
@@ -139,9 +140,7 @@ fn public_data_sets() {
         ("proxcocoa_small_train.svm", None, 0.2877178268),
     ];
     for (name, target, objective) in sets {
-        let Some(path) = public_data(&format!("lasso/{name}")) else {
-            return;
-        };
+        let path = public_data(&format!("lasso/{name}"));
         let mut reading = ReadOptions::default();
         reading.target = target.map(String::from);
         let dataset = reading.read(path).unwrap();

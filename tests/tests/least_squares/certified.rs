@@ -4,7 +4,7 @@ use krylith::io::{read_dense, read_sparse};
 use krylith::lstsq::{self, Method};
 use krylith::nonlinear::{self, Differences, Residuals};
 use krylith::{Precision, Status};
-use krylith_tests::distance;
+use krylith_tests::{distance, public_data};
 
 use crate::nist::{Dataset, MODELS};
 use crate::support::*;
@@ -12,9 +12,7 @@ use crate::support::*;
 /// (digits, name, start, solution) for all 54 runs, the worst first.
 fn nist_fits(options: &nonlinear::Options) -> Vec<(f64, &'static str, usize, nonlinear::Report)> {
     let mut fits = Vec::new();
-    let Some(folder) = public_data("nist") else {
-        return fits;
-    };
+    let folder = public_data("nist");
     for (name, model) in MODELS {
         let data = Dataset::read(&folder, name);
         for start in 0..2 {
@@ -30,6 +28,7 @@ fn nist_fits(options: &nonlinear::Options) -> Vec<(f64, &'static str, usize, non
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn levenberg_marquardt_gets_four_digits_on_every_nist_problem() {
     let ways = [
         (Method::Qr, Differences::Central),
@@ -58,6 +57,7 @@ fn levenberg_marquardt_gets_four_digits_on_every_nist_problem() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn gauss_newton_gets_four_digits_from_every_near_start() {
     let mut options = nonlinear::Options::default();
     options.method = nonlinear::Method::GaussNewton;
@@ -80,10 +80,9 @@ fn gauss_newton_gets_four_digits_from_every_near_start() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn orthogonal_factorisations_get_the_digits_of_the_linear_regressions() {
-    let Some(folder) = public_data("nist/linear") else {
-        return;
-    };
+    let folder = public_data("nist/linear");
     let wanted = [
         ("Filip", 7.0),
         ("Longley", 10.0),
@@ -122,10 +121,9 @@ fn orthogonal_factorisations_get_the_digits_of_the_linear_regressions() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn every_method_matches_a_dense_reference_on_the_surveying_problems() {
-    let Some(folder) = public_data("general") else {
-        return;
-    };
+    let folder = public_data("general");
     for (name, tolerance) in [("well1850", 1e-8), ("illc1033", 1e-6)] {
         let a = read_sparse(folder.join(format!("{name}.mtx.gz")))
             .unwrap()

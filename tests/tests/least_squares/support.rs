@@ -1,7 +1,5 @@
 //! Matrices, settings, and references that use none of Krylith's code.
 
-use std::path::PathBuf;
-
 use krylith::gallery::vector;
 use krylith::io::SparseMatrix;
 use krylith::lstsq::{Method, Options, Solution};
@@ -15,14 +13,6 @@ pub const SITES: [(Backend, Precision); 4] = [
     (Backend::Gpu, Precision::F64),
     (Backend::Gpu, Precision::Mixed),
 ];
-
-pub fn public_data(folder: &str) -> Option<PathBuf> {
-    let Some(root) = std::env::var_os("KRYLITH_PUBLIC_DATA") else {
-        eprintln!("skipped: KRYLITH_PUBLIC_DATA is not set");
-        return None;
-    };
-    Some(PathBuf::from(root).join(folder))
-}
 
 pub fn matrix(
     shape: (usize, usize),

@@ -7,23 +7,24 @@ use krylith_tests::public_data;
 
 use crate::support::*;
 
-fn mushrooms() -> Option<Case> {
+fn mushrooms() -> Case {
     let data = ReadOptions::default()
-        .read(public_data("lasso/mushrooms.svm")?)
+        .read(public_data("lasso/mushrooms.svm"))
         .unwrap();
     let labels = data.response.unwrap();
     let larger = labels.iter().copied().fold(f64::MIN, f64::max);
-    Some(Case {
+    Case {
         kind: Kind::Logistic,
         a: data.matrix.into_sparse().unwrap(),
         b: labels.iter().map(|label| 1.0 + label - larger).collect(),
         l2: 1e-3,
-    })
+    }
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn every_method_fits_the_mushrooms() {
-    let Some(case) = mushrooms() else { return };
+    let case = mushrooms();
     for options in each_method() {
         let report = case.solved(&options).report;
         println!(
@@ -34,8 +35,9 @@ fn every_method_fits_the_mushrooms() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn scaling_costs_little_where_rare_columns_are_correlated() {
-    let Some(case) = mushrooms() else { return };
+    let case = mushrooms();
     let mut options = by(Method::Lbfgs);
     let scaled = case.solved(&options).report.iterations;
     options.precondition = false;
@@ -43,8 +45,9 @@ fn scaling_costs_little_where_rare_columns_are_correlated() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn the_main_methods_fit_them_on_the_gpu() {
-    let Some(case) = mushrooms() else { return };
+    let case = mushrooms();
     use Method::*;
     for method in [Lbfgs, Bb, NcgPrPlus, Nesterov, NewtonCg] {
         for precision in [Precision::F64, Precision::Mixed] {

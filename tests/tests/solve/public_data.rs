@@ -8,7 +8,7 @@ use krylith_tests::*;
 const SPD_FILES: usize = 28;
 
 fn for_each_spd(test: impl Fn(&SparseMatrix)) {
-    let Some(root) = public_data("") else { return };
+    let root = public_data("");
     let paths = std::fs::read_dir(root.join("spd"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
@@ -21,11 +21,13 @@ fn for_each_spd(test: impl Fn(&SparseMatrix)) {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn auto_solves_every_definite_matrix() {
     for_each_spd(|a| drop(solved_for_known(a, &Options::default())));
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn jacobi_cg_solves_every_definite_matrix_on_the_cpu() {
     for_each_spd(|a| {
         drop(solved_for_known(
@@ -36,6 +38,7 @@ fn jacobi_cg_solves_every_definite_matrix_on_the_cpu() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn jacobi_cg_solves_every_definite_matrix_on_the_gpu() {
     let options = on(
         Backend::Gpu,
@@ -46,8 +49,9 @@ fn jacobi_cg_solves_every_definite_matrix_on_the_gpu() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn auto_solves_every_general_matrix() {
-    let Some(root) = public_data("") else { return };
+    let root = public_data("");
     for name in ["Si2", "bcspwr10", "hangGlider_2", "orsirr_1", "west0479"] {
         solved_for_known(
             &read_sparse(root.join(format!("general/{name}.mtx")))
@@ -59,8 +63,9 @@ fn auto_solves_every_general_matrix() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn a_nearly_singular_matrix_stagnates_soon() {
-    let Some(root) = public_data("") else { return };
+    let root = public_data("");
     let a = read_sparse(root.join("spd/bloweybq.mtx")).unwrap().matrix;
     let b = vector(a.rows(), 1);
     let solution = krylith::solve(&a, &b, &Options::default()).unwrap();

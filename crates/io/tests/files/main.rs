@@ -12,7 +12,6 @@ mod npy;
 mod npz;
 mod outputs;
 mod petsc;
-mod public_files;
 mod refusals;
 mod round_trips;
 #[cfg(target_os = "linux")]

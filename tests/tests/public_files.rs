@@ -5,8 +5,13 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use krylith_io::{ReadOptions, read_dense, read_sparse};
+use krylith_tests::public_data;
 
 use crate::support::*;
+
+#[expect(dead_code)]
+#[path = "../../crates/io/tests/files/support.rs"]
+mod support;
 
 const VALID_FILES: usize = 84;
 
@@ -55,14 +60,6 @@ const INVALID: &[(&str, usize, &str)] = &[
     ("sprs_not_enough_entries.mm", 33, "13 entries, found 8"),
     ("sprs_too_many_elems_in_entry.mm", 5, "`1 1 1 4`"),
 ];
-
-fn folder(name: &str) -> Option<PathBuf> {
-    let root = std::env::var_os("KRYLITH_PUBLIC_DATA");
-    if root.is_none() {
-        eprintln!("skipped: KRYLITH_PUBLIC_DATA is not set");
-    }
-    Some(Path::new(&root?).join(name))
-}
 
 fn files_in(folder: &Path) -> Vec<PathBuf> {
     fs::read_dir(folder)
@@ -123,10 +120,9 @@ fn reference(banner: &str, body: &str) -> Vec<Vec<f64>> {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn valid_files_read_to_the_right_values() {
-    let Some(folder) = folder("mm-format/valid") else {
-        return;
-    };
+    let folder = public_data("mm-format/valid");
     let files = files_in(&folder);
     assert_eq!(files.len(), VALID_FILES);
     for path in files {
@@ -151,10 +147,9 @@ fn valid_files_read_to_the_right_values() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn invalid_files_are_refused_with_their_cause() {
-    let Some(folder) = folder("mm-format/invalid") else {
-        return;
-    };
+    let folder = public_data("mm-format/invalid");
     for &(name, line, cause) in INVALID {
         assert_refused(read_sparse(folder.join(name)), Some(line), cause);
         assert_refused(read_dense(folder.join(name), None), Some(line), cause);
@@ -173,10 +168,9 @@ fn invalid_files_are_refused_with_their_cause() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn harwell_boeing_files_read_to_the_right_values() {
-    let (Some(folder), Some(general)) = (folder("mm-format/hb"), folder("general")) else {
-        return;
-    };
+    let (folder, general) = (public_data("mm-format/hb"), public_data("general"));
     assert_eq!(files_in(&folder).len(), 4);
     let read = |name| {
         let read = ReadOptions::default().read(folder.join(name)).unwrap();
@@ -203,10 +197,9 @@ fn harwell_boeing_files_read_to_the_right_values() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn a_download_from_the_collection_is_opened() {
-    let Some(folder) = folder("general") else {
-        return;
-    };
+    let folder = public_data("general");
     let outcome = read_sparse(folder.join("dwg961b.tar.gz"));
     assert_refused(
         outcome,
@@ -216,10 +209,9 @@ fn a_download_from_the_collection_is_opened() {
 }
 
 #[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
 fn regression_sets_are_read() {
-    let Some(folder) = folder("lasso") else {
-        return;
-    };
+    let folder = public_data("lasso");
     let mut options = ReadOptions::default();
     let mushrooms = options.read(folder.join("mushrooms.svm")).unwrap();
     assert_eq!(
