@@ -60,8 +60,12 @@ impl Bench {
         let targets = threads.run(|| {
             let cpu =
                 (hardware.backend != Backend::Gpu).then(|| (describe_cpu(), Target::default()));
+            let gpus = match hardware.backend {
+                Backend::Cpu => Vec::new(),
+                _ => open_all(hardware)?,
+            };
             let mut targets = Vec::new();
-            for (device, mut target) in cpu.into_iter().chain(open_all(hardware)?) {
+            for (device, mut target) in cpu.into_iter().chain(gpus) {
                 target.is_mixed = !device.has_f64 || hardware.precision == Precision::Mixed;
                 let bandwidth = on_target!(&target, backend => backend.streaming_bandwidth()?);
                 for (is_mixed, precision) in [(false, Precision::F64), (true, Precision::Mixed)] {
