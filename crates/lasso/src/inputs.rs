@@ -1,11 +1,10 @@
 //! Checks on what a caller gave, and the strengths and splits that follow from it.
 
 use krylith_core::{Collective, Communicator};
-use krylith_lasso::deal_folds;
+use krylith_runtime::{Error, agree, check_not_negative, check_vector};
 
-use super::{Folds, Loss, Options, Strength};
-use crate::Error;
-use crate::error::{agree, check_not_negative, check_vector};
+use crate::options::{Folds, Loss, Options, Strength};
+use crate::validation::deal_folds;
 
 const DEFAULT_PATH: Strength = Strength::Path {
     count: 100,

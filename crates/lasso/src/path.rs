@@ -1,25 +1,27 @@
 //! Runs a path on all the rows and on each fold, on the device that suits it.
 
 use std::ops::ControlFlow;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use krylith_core::Stop;
-use krylith_lasso::{
-    Budget, CoordinateDescent, Curve, Design, Engine, Form, Problem, ProximalEngine, Solver,
-};
+use krylith_core::{Progress, Status, Stop};
 use krylith_optim::proximal::Scheme;
+use krylith_runtime::{
+    Backend, CollectiveStop, Context, Error, Notes, Phase, Precision, Task, agree, labels,
+    on_regression_target,
+};
 use rayon::prelude::*;
 
-use super::inputs::{self, Split};
-use super::{Fit, Loss, Method, Model, Options, Report, Solution, Validation};
-use crate::budget::check_memory;
-use crate::devices::{self, Task, is_gpu_asked_for};
-use crate::engine::{Site, on_rows_site};
-use crate::error::agree;
-use crate::labels;
-use crate::report::Notes;
-use crate::{Backend, Error, Precision, Progress, Status};
+use crate::coordinate::CoordinateDescent;
+use crate::design::Design;
+use crate::engine::{Budget, Engine};
+use crate::inputs::{self, Split};
+use crate::model::Model;
+use crate::options::{Loss, Method, Options};
+use crate::problem::{Form, Problem};
+use crate::proximal::ProximalEngine;
+use crate::solution::{Fit, Report, Solution, Validation};
+use crate::solver::Solver;
+use crate::validation::Curve;
 
 const MOST_ITERATIONS: usize = 10_000_000;
 
@@ -33,7 +35,8 @@ struct Job<'a> {
     form: Form,
     alphas: &'a [f64],
     method: Method,
-    site: &'a Site,
+    context: Mutex<&'a mut Context>,
+    collective: CollectiveStop,
     stop: Stop,
     observer: &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync),
 }
@@ -41,20 +44,30 @@ struct Job<'a> {
 /// One path: on all the rows, or on a fold.
 #[derive(Default)]
 struct Trail {
-    fits: Vec<krylith_lasso::Fit>,
+    fits: Vec<crate::solver::Fit>,
     /// On a fold's held-out rows.
     errors: Vec<f64>,
-    /// Why the CPU had to finish it, and the iterations that it made.
-    rescue: Option<(Error, usize)>,
 }
 
+/// Fits one α, a path of them, or the best of a path by cross-validation.
 pub fn fit(
     x: &Design<'_>,
     y: &[f64],
     options: &Options,
-    (time_limit, observer): (Option<Duration>, &mut Observer<'_>),
+    observer: &mut Observer<'_>,
 ) -> Result<Solution, Error> {
-    let (start, (samples, features), mut notes) = (Instant::now(), x.shape(), Notes::default());
+    Context::new(&options.hardware, options.time_limit)?
+        .run(|context| run(context, x, y, options, observer))
+}
+
+fn run(
+    context: &mut Context,
+    x: &Design<'_>,
+    y: &[f64],
+    options: &Options,
+    observer: &mut Observer<'_>,
+) -> Result<Solution, Error> {
+    let (samples, features) = x.shape();
     let (comm, total_weight) = (
         options.hardware.comm(),
         inputs::check(x.shape(), y, options)?,
@@ -70,15 +83,7 @@ pub fn fit(
     let splits = agree(comm, inputs::splits(y, options))?;
     let at_once = (1 + splits.len()).min(rayon::current_num_threads());
     let bytes = (at_once * (100 * features + 40 * samples)) as f64;
-    agree(
-        comm,
-        check_memory(
-            "the fit",
-            bytes,
-            12.0 * x.lines.values().len() as f64,
-            options.hardware.memory_limit,
-        ),
-    )?;
+    context.check_memory("the fit", bytes, 12.0 * x.lines.values().len() as f64)?;
 
     let form = Form {
         is_logistic: options.loss == Loss::Logistic,
@@ -90,8 +95,9 @@ pub fn fit(
     let problem =
         Problem::new(comm, x, y, options.weights.as_deref(), form).map_err(Error::input)?;
     let alphas = inputs::alphas(&options.strength, total_weight, problem.alpha_max())?;
-    let (method, site) = place(x, options, alphas.len() * (1 + splits.len()), &mut notes)?;
-    let setup_time = start.elapsed();
+    let method = place(context, x, options, alphas.len() * (1 + splits.len()))?;
+    context.enter(Phase::Solve);
+    let (collective, backend) = (context.stop(), context.target().backend());
 
     let watch = Mutex::new((observer, 0, ControlFlow::Continue(())));
     let observer = |progress: Progress| {
@@ -101,13 +107,13 @@ pub fn fit(
         let (observer, iterations, flow) = &mut *watch;
         *iterations += progress.iteration;
         if flow.is_continue() {
-            *flow = observer(Progress::new(*iterations, progress.residual));
+            *flow = collective.agree(observer(Progress::new(*iterations, progress.residual)));
         }
         *flow
     };
     let stop = Stop {
         max_iterations: options.max_iterations.unwrap_or(MOST_ITERATIONS),
-        deadline: time_limit.and_then(|limit| start.checked_add(limit)),
+        deadline: collective.deadline(),
     };
     let job = Job {
         x,
@@ -116,7 +122,8 @@ pub fn fit(
         form,
         alphas: &alphas,
         method,
-        site: &site,
+        context: Mutex::new(context),
+        collective: collective.clone(),
         stop,
         observer: &observer,
     };
@@ -125,7 +132,7 @@ pub fn fit(
         Some(fold) => job.validate(&splits[fold], fold),
     };
     // A device has one queue, and ranks must keep in step, so there the folds take turns.
-    let mut trails: Vec<Trail> = match site.backend() {
+    let mut trails: Vec<Trail> = match backend {
         Backend::Cpu => (0..1 + splits.len())
             .into_par_iter()
             .with_max_len(1)
@@ -143,11 +150,6 @@ pub fn fit(
         .max()
         .unwrap_or(Status::Converged);
     let iterations: usize = all_fits.map(|fit| fit.iterations).sum();
-    let mut on_device = iterations;
-    for (error, rescued) in trails.iter().filter_map(|trail| trail.rescue.as_ref()) {
-        notes.warn(format!("{error}: finished on the CPU"));
-        on_device -= rescued;
-    }
     let path = (trails.remove(0).fits.into_iter().zip(&alphas))
         .map(|(fit, &alpha)| Fit {
             model: Model {
@@ -166,19 +168,15 @@ pub fn fit(
             iterations: fit.iterations,
         })
         .collect();
-    let validation = (!trails.is_empty()).then(|| validation(trails, &mut notes));
-    let execution = site.execution(
-        (setup_time, start.elapsed() - setup_time),
-        on_device,
-        notes.decisions,
-    );
+    let validation = (!trails.is_empty()).then(|| validation(trails, &mut context.notes));
+    let (execution, warnings) = context.report();
     let report = Report {
         status,
         method,
         iterations,
         alpha_max: problem.alpha_max(),
         execution,
-        warnings: notes.warnings,
+        warnings,
     };
     Ok(Solution {
         path,
@@ -209,15 +207,15 @@ fn validation(folds: Vec<Trail>, notes: &mut Notes) -> Validation {
 
 /// The method and its device, for this many fits.
 fn place(
+    context: &mut Context,
     x: &Design<'_>,
     options: &Options,
     fits: usize,
-    notes: &mut Notes,
-) -> Result<(Method, Site), Error> {
+) -> Result<Method, Error> {
     /// A guess at the iterations of a fit, and at its working set's share of the entries.
     const TYPICAL: (f64, f64) = (200.0, 0.3);
-    let hardware = &options.hardware;
-    let asks_for_device = is_gpu_asked_for(hardware) || hardware.precision == Precision::Mixed;
+    let (hardware, notes) = (&options.hardware, &mut context.notes);
+    let asks_for_device = hardware.asks_for_gpu() || hardware.precision == Precision::Mixed;
     let method = match (options.method, asks_for_device) {
         (Method::Cd, _) if hardware.is_distributed() => {
             return Err(Error::input(
@@ -241,7 +239,7 @@ fn place(
         (method, _) => method,
     };
     if method == Method::Cd {
-        return Ok((method, Site::cpu(false)));
+        return Ok(method);
     }
     let (iterations, stored_bytes) = (
         TYPICAL.0 * fits as f64,
@@ -254,19 +252,25 @@ fn place(
         needs_host: false,
         needs_single: false,
     };
-    Ok((method, devices::open(task, hardware, notes)?))
+    context.choose_regression_target(task)?;
+    Ok(method)
 }
 
-impl Job<'_> {
-    fn engine(&self, site: &Site) -> Result<Box<dyn Engine>, Error> {
+impl<'a> Job<'a> {
+    fn context(&self) -> MutexGuard<'_, &'a mut Context> {
+        self.context.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn engine(&self) -> Result<Box<dyn Engine>, Error> {
         let scheme = match self.method {
             Method::Auto | Method::Cd => return Ok(Box::new(CoordinateDescent::default())),
             Method::Fista => Scheme::FISTA,
             Method::Ista => Scheme::ISTA,
             Method::Bb => Scheme::BarzilaiBorwein,
         };
+        let target = self.context().target().clone();
         Ok(
-            on_rows_site!(site, backend => Box::new(ProximalEngine::new(Clone::clone(backend), scheme))),
+            on_regression_target!(&target, backend => Box::new(ProximalEngine::new(Clone::clone(backend), scheme))),
         )
     }
 
@@ -292,11 +296,7 @@ impl Job<'_> {
     }
 
     fn follow(&self, problem: &Problem<'_>, test: Option<&[f64]>) -> Result<Trail, Error> {
-        let mut solver = Solver::new(
-            problem,
-            self.engine(self.site)?,
-            self.options.start.as_deref(),
-        );
+        let mut solver = Solver::new(problem, self.engine()?, self.options.start.as_deref());
         let mut trail = Trail::default();
         for (k, &alpha) in self.alphas.iter().enumerate() {
             let (tol, ahead) = (self.options.tol, self.alphas.len() - 1 - k);
@@ -308,21 +308,13 @@ impl Job<'_> {
                     &mut Budget::new(self.stop, self.observer),
                 )
             };
-            let fit = match solve(&mut solver) {
-                Err(error)
-                    if self.options.hardware.backend == Backend::Auto
-                        && self.site.backend() == Backend::Gpu =>
-                {
-                    trail.rescue = Some((error.into(), 0));
-                    solver.replace_engine(self.engine(&Site::cpu(false))?);
-                    solve(&mut solver)?
-                }
-                outcome => outcome?,
-            };
-            trail
-                .rescue
-                .iter_mut()
-                .for_each(|(_, iterations)| *iterations += fit.iterations);
+            let mut fit = solve(&mut solver).or_else(|error| {
+                self.context().fall_back(error)?;
+                solver.replace_engine(self.engine()?);
+                Ok::<_, Error>(solve(&mut solver)?)
+            })?;
+            fit.status = self.collective.explain(fit.status);
+            self.context().count_iterations(fit.iterations);
             trail.fits.push(fit);
             trail
                 .errors

@@ -1,7 +1,10 @@
 //! What a fit gives back.
 
-use super::{Method, Model};
-use crate::{Execution, Status};
+use krylith_core::Status;
+use krylith_runtime::Execution;
+
+use crate::model::Model;
+use crate::options::Method;
 
 /// The models along a path, which may be of one α, and how they were reached.
 #[derive(Clone, Debug)]
@@ -77,7 +80,7 @@ impl Report {
     /// What to try next, where a fit did not converge.
     pub fn advice(&self) -> Option<&'static str> {
         Some(match self.status {
-            Status::Converged => return None,
+            Status::Converged | Status::RoundingLimited => return None,
             Status::MaxIterations => "allow more iterations, or resume from these coefficients",
             Status::TimeLimit => "allow more time, or resume from these coefficients",
             Status::Interrupted => "resume from these coefficients",

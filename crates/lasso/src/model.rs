@@ -1,9 +1,10 @@
 //! A fitted model: its predictions, and its form on disk.
 
+use krylith_runtime::Error;
 use serde::{Deserialize, Serialize};
 
-use super::{Design, Loss};
-use crate::Error;
+use crate::design::Design;
+use crate::options::Loss;
 
 const FORMAT: &str = "krylith-lasso-model";
 const VERSION: u64 = 1;
@@ -90,7 +91,7 @@ impl Model {
             .collect())
     }
 
-    fn scores(&self, Design(x): &Design<'_>) -> Result<Vec<f64>, Error> {
+    fn scores(&self, x: &Design<'_>) -> Result<Vec<f64>, Error> {
         if x.shape().1 != self.features {
             return Err(Error::input(format!(
                 "X has {} columns, but the model has {}",

@@ -14,21 +14,12 @@
 //! # Ok::<(), krylith::Error>(())
 //! ```
 
-mod design;
-mod inputs;
-mod model;
-mod options;
-mod path;
-mod solution;
-
 use std::ops::ControlFlow;
 
-pub use self::design::Design;
-pub use self::model::Model;
-pub use self::options::{Folds, Loss, Method, Options, Strength};
-pub use self::solution::{Fit, Report, Solution, Validation};
-use crate::budget::Threads;
-use crate::lockstep::Lockstep;
+pub use krylith_lasso::{
+    Design, Fit, Folds, Loss, Method, Model, Options, Report, Solution, Strength, Validation,
+};
+
 use crate::{Error, Progress};
 
 /// Fits one α, a path of them, or the best of a path by cross-validation.
@@ -45,24 +36,5 @@ pub fn fit_observed<'a>(
     options: &Options,
     mut observer: impl FnMut(Progress) -> ControlFlow<()> + Send,
 ) -> Result<Solution, Error> {
-    run(&x.into(), y, options, &mut observer)
-}
-
-fn run(
-    x: &Design<'_>,
-    y: &[f64],
-    options: &Options,
-    observer: &mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
-) -> Result<Solution, Error> {
-    let mut time_limit = options.time_limit;
-    let mut lockstep = Lockstep::new(&options.hardware, &mut time_limit);
-    let observer = &mut |progress| lockstep.observe(observer, progress);
-    let mut solution = Threads::new(options.hardware.threads)?
-        .run(|| path::fit(&x.0, y, options, (time_limit, observer)))?;
-    lockstep.explain(&mut solution.report.status);
-    solution
-        .path
-        .iter_mut()
-        .for_each(|fit| lockstep.explain(&mut fit.status));
-    Ok(solution)
+    krylith_lasso::fit(&x.into(), y, options, &mut observer)
 }

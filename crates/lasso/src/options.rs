@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use crate::Hardware;
-use crate::options::named_choice;
+use krylith_runtime::{Hardware, named_choice};
 
 named_choice! {
     /// The method that works on each working set.
@@ -93,6 +92,9 @@ pub struct Options {
     /// Converged means a duality gap of at most this times the objective at w = 0. The default is
     /// 1e-6. At α = 0 it means a gradient of at most `tol`/10⁴ times that at w = 0.
     pub tol: f64,
+    /// Demands `tol` even at its default, so that a fit never ends as `rounding-limited`. Any other
+    /// `tol` does so too.
+    pub is_tolerance_named: bool,
     /// Sweeps or proximal steps, for each α. The default is 10 million.
     pub max_iterations: Option<usize>,
     /// For the whole fit.
@@ -116,6 +118,7 @@ impl Default for Options {
             start: None,
             method: Method::Auto,
             tol: 1e-6,
+            is_tolerance_named: false,
             max_iterations: None,
             time_limit: None,
             hardware: Hardware::default(),
