@@ -15,6 +15,7 @@ pub mod objectives;
 pub mod proximal;
 mod rules;
 pub mod search;
+pub mod solver;
 mod sums;
 mod trust;
 mod walk;

@@ -7,14 +7,23 @@ mod differences;
 mod function;
 mod jacobian;
 mod model;
+mod options;
 mod radius;
+mod report;
+mod residuals;
 mod search;
+mod session;
 
 pub use function::{Derivative, Evaluate, Function, Multiply};
 pub use model::Inner;
+pub use options::{Differences, Method, Options};
+pub use report::{Criterion, Report, Solution};
+pub use residuals::{Flow, Residuals};
 pub use search::{Outcome, Settings, Strategy, Test, search};
+pub use session::{Goal, solve};
 
-use krylith_core::{DeviceError, Status};
+use krylith_core::Status;
+use krylith_runtime::Error;
 
 /// Why a search could not be carried out.
 #[derive(Debug)]
@@ -22,7 +31,7 @@ pub enum Fault {
     /// The Jacobian's two products are not transposes of each other.
     WrongTranspose,
     /// The device of the inner solve failed.
-    Device(DeviceError),
+    Device(Error),
 }
 
 /// Whatever ends a search from within.

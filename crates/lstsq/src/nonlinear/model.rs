@@ -5,7 +5,7 @@
 use std::cell::RefCell;
 
 use faer::Mat;
-use krylith_core::DeviceError;
+use krylith_runtime::Error;
 
 use super::jacobian::Jacobian;
 use super::{Fault, Halt};
@@ -14,7 +14,7 @@ use crate::pseudoinverse::Pseudoinverse;
 use crate::vector::{divide, dot, norm};
 
 /// Solves a linear problem into its second argument, and says whether it converged.
-pub type Inner<'a> = dyn Fn(&Problem<'_>, &mut [f64]) -> Result<bool, DeviceError> + 'a;
+pub type Inner<'a> = dyn Fn(&Problem<'_>, &mut [f64]) -> Result<bool, Error> + 'a;
 
 /// A minimiser of ‖JD⁻¹z + r/‖r‖‖² + λ‖z‖².
 #[derive(Clone)]
