@@ -1,7 +1,7 @@
 //! A matrix with whatever else its file holds, and the flags that settle what a file leaves open.
 
 use crate::error::{Result, refuse};
-use crate::matrix::{DenseMatrix, Stored};
+use crate::matrix::{DenseMatrix, SparseMatrix, Stored};
 
 /// The flags that settle what a file leaves open. With none set, the file alone decides.
 #[derive(Clone, Debug, Default)]
@@ -91,7 +91,7 @@ impl ReadOptions {
 impl Dataset {
     /// A sparse matrix with nothing beside it.
     #[doc(hidden)]
-    pub fn of_rows(matrix: crate::SparseMatrix, warnings: Vec<String>) -> Self {
+    pub fn of_rows(matrix: SparseMatrix, warnings: Vec<String>) -> Self {
         Self {
             warnings,
             ..Self::of(Stored::Sparse(matrix))

@@ -1,11 +1,14 @@
-//! Telling formats apart by their first bytes.
+//! The list of formats: how each is recognised by its first bytes, read, and written.
 
-use crate::archive::tar;
+use crate::dataset::{Dataset, Purpose, ReadOptions};
 use crate::error::{Result, refuse};
-use crate::input::Input;
-use crate::numpy::npy;
+use crate::input::{Input, is_tar};
+use crate::matrix::{DenseMatrix, SparseMatrix};
+use crate::numpy::{self, npy};
+use crate::output::Output;
+use crate::table::write::Margins;
 use crate::text::{self, encoding};
-use crate::{harwell, libsvm, market, petsc};
+use crate::{harwell, libsvm, limits, market, petsc, table};
 
 /// Enough to see past the comments above a banner.
 const HEAD_BYTES: usize = 64 << 10;
@@ -52,7 +55,7 @@ impl Format {
     fn of_head(head: &[u8]) -> Result<Self> {
         if head.starts_with(npy::MAGIC) {
             return Ok(Self::Npy);
-        } else if tar::recognise(head) {
+        } else if is_tar(head) {
             return Ok(Self::Tar);
         } else if head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06") {
             return Ok(Self::Zip);
@@ -85,6 +88,65 @@ impl Format {
             _ if libsvm::recognise(&content) => Ok(Self::Libsvm),
             _ => Ok(Self::Table),
         }
+    }
+
+    /// Parses a single file. The caller opens an archive, and calls this on its members.
+    pub fn read(
+        self,
+        input: Input,
+        options: &ReadOptions,
+        purpose: Purpose,
+        warnings: &mut Vec<String>,
+    ) -> Result<Dataset> {
+        match self {
+            Self::MatrixMarket => market::read(input, warnings).map(Dataset::of),
+            Self::Npy => npy::read(input).map(Dataset::of),
+            Self::Libsvm => libsvm::read(input, options, warnings),
+            Self::HarwellBoeing => harwell::read(input, warnings),
+            Self::Petsc(integer_size) => petsc::read(input, integer_size, warnings),
+            Self::Table => table::read(input, options, purpose, warnings),
+            Self::Zip | Self::Tar => refuse!("this is an archive within an archive; unpack it"),
+        }
+    }
+}
+
+/// Writes CSR in the format that an extension names.
+pub fn encode_sparse(extension: &str, output: &mut Output, matrix: &SparseMatrix) -> Result<()> {
+    match extension {
+        "csv" | "tsv" | "npy" => {
+            let ((rows, cols), most) = (matrix.shape(), limits::DENSIFIED_ELEMENTS);
+            if (rows as u64).saturating_mul(cols as u64) > most {
+                refuse!(
+                    "a .{extension} file lists every zero, and {rows} x {cols} is past the limit \
+                     of {most} elements; write .mtx or .npz"
+                );
+            }
+            encode_dense(
+                extension,
+                output,
+                &DenseMatrix::densified(matrix)?,
+                Margins::default(),
+            )
+        }
+        "npz" => numpy::write::sparse_npz(output, matrix),
+        _ => market::write::coordinate(output, matrix),
+    }
+}
+
+/// Writes columns in the format that an extension names.
+pub fn encode_dense(
+    extension: &str,
+    output: &mut Output,
+    matrix: &DenseMatrix,
+    margins: Margins,
+) -> Result<()> {
+    match extension {
+        "csv" => table::write::table(output, matrix, margins, b','),
+        "tsv" => table::write::table(output, matrix, margins, b'\t'),
+        "txt" => table::write::table(output, matrix, Margins::default(), b' '),
+        "npy" => numpy::write::npy(output, matrix),
+        "npz" => numpy::write::dense_npz(output, matrix),
+        _ => market::write::array(output, matrix),
     }
 }
 

@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::archive::tar;
 use crate::compression::Codec;
 use crate::error::{Result, refuse};
 use crate::expansion::Meter;
@@ -45,8 +44,8 @@ impl Input {
                 input = Self::new(meter.limit(codec.decoder(input)?));
             }
         }
-        let head = input.peek(tar::HEAD_BYTES);
-        if let Some(wide) = Wide::recognise(head).filter(|_| !tar::recognise(head)) {
+        let head = input.peek(TAR_HEAD_BYTES);
+        if let Some(wide) = Wide::recognise(head).filter(|_| !is_tar(head)) {
             input = Self::new(wide.decoder(input));
         }
         while input.peek(3).starts_with(encoding::UTF8_MARK) {
@@ -129,4 +128,12 @@ impl Read for Input {
             self.reader.read(buffer)
         }
     }
+}
+
+/// Enough of a file to tell whether it is a tar archive.
+const TAR_HEAD_BYTES: usize = 262;
+
+/// Whether a file that starts with `head` is a tar archive.
+pub fn is_tar(head: &[u8]) -> bool {
+    head.get(256..TAR_HEAD_BYTES) == Some(b"\0ustar")
 }

@@ -29,6 +29,7 @@ mod symmetry;
 mod table;
 mod text;
 mod write;
+mod zip_file;
 
 pub use assemble::Triplets;
 pub use dataset::{Dataset, ReadOptions};

@@ -29,6 +29,14 @@ pub enum Stored {
 }
 
 impl Stored {
+    /// As columns, of the length `rows` if that is given.
+    pub(crate) fn into_vectors(self, rows: Option<usize>) -> Result<DenseMatrix> {
+        let shape = orient(self.shape(), rows)?;
+        let mut matrix = self.into_dense(rows)?;
+        (matrix.rows, matrix.cols) = shape;
+        Ok(matrix)
+    }
+
     /// The numbers of rows and columns.
     pub fn shape(&self) -> (usize, usize) {
         match self {
@@ -186,5 +194,16 @@ pub(crate) fn why_not_finite(value: f64) -> &'static str {
         "NaN"
     } else {
         "infinite, or too large for a 64-bit float"
+    }
+}
+
+/// The shape that has the demanded number of rows.
+fn orient((rows, cols): (usize, usize), demanded: Option<usize>) -> Result<(usize, usize)> {
+    match demanded {
+        Some(length) if rows != length && (rows, cols) == (1, length) => Ok((length, 1)),
+        Some(length) if rows != length => {
+            refuse!("expected {length} rows to match the matrix, found {rows} x {cols} values")
+        }
+        _ => Ok((rows, cols)),
     }
 }

@@ -9,8 +9,6 @@ use crate::error::{Result, quoted, refuse};
 use crate::format::Format;
 use crate::input::Input;
 use crate::matrix::{DenseMatrix, Loaded, SparseMatrix, Stored};
-use crate::numpy::npy;
-use crate::{harwell, libsvm, market, petsc, table};
 
 /// Reads a matrix in any format as CSR. The path `-` is standard input.
 ///
@@ -81,13 +79,13 @@ impl ReadOptions {
         load(path.as_ref(), |input, warnings| {
             let dataset = parse(input, &options, Purpose::Vectors(rows), warnings)?;
             if let (Some(vectors), Some(_)) = (dataset.right_hand_sides, rows) {
-                return into_vectors(vectors.into(), rows);
+                return Stored::from(vectors).into_vectors(rows);
             } else if dataset.response.is_some() {
                 warnings.push(
                     "the matrix was read, and not the labels or right-hand side with it".into(),
                 );
             }
-            into_vectors(dataset.matrix, rows)
+            dataset.matrix.into_vectors(rows)
         })
     }
 }
@@ -102,54 +100,7 @@ fn parse(
     match Format::recognise(&mut input)? {
         Format::Zip => zip::read(input, Selection::new(options, purpose), warnings),
         Format::Tar => tar::read(input, Selection::new(options, purpose), warnings),
-        format => parse_single(format, input, options, purpose, warnings),
-    }
-}
-
-/// Parses a file from an archive, and leaves its warnings in the result.
-pub fn parse_member(mut input: Input, options: &ReadOptions, purpose: Purpose) -> Result<Dataset> {
-    let (format, mut warnings) = (Format::recognise(&mut input)?, Vec::new());
-    let dataset = parse_single(format, input, options, purpose, &mut warnings)?;
-    Ok(Dataset {
-        warnings,
-        ..dataset
-    })
-}
-
-fn parse_single(
-    format: Format,
-    input: Input,
-    options: &ReadOptions,
-    purpose: Purpose,
-    warnings: &mut Vec<String>,
-) -> Result<Dataset> {
-    match format {
-        Format::MatrixMarket => market::read(input, warnings).map(Dataset::of),
-        Format::Npy => npy::read(input).map(Dataset::of),
-        Format::Libsvm => libsvm::read(input, options, warnings),
-        Format::HarwellBoeing => harwell::read(input, warnings),
-        Format::Petsc(integer_size) => petsc::read(input, integer_size, warnings),
-        Format::Table => table::read(input, options, purpose, warnings),
-        Format::Zip | Format::Tar => refuse!("this is an archive within an archive; unpack it"),
-    }
-}
-
-/// `stored` as columns, of the length `rows` if that is given.
-pub fn into_vectors(stored: Stored, rows: Option<usize>) -> Result<DenseMatrix> {
-    let shape = orient(stored.shape(), rows)?;
-    let mut matrix = stored.into_dense(rows)?;
-    (matrix.rows, matrix.cols) = shape;
-    Ok(matrix)
-}
-
-/// The shape that has the demanded number of rows.
-fn orient((rows, cols): (usize, usize), demanded: Option<usize>) -> Result<(usize, usize)> {
-    match demanded {
-        Some(length) if rows != length && (rows, cols) == (1, length) => Ok((length, 1)),
-        Some(length) if rows != length => {
-            refuse!("expected {length} rows to match the matrix, found {rows} x {cols} values")
-        }
-        _ => Ok((rows, cols)),
+        format => format.read(input, options, purpose, warnings),
     }
 }
 

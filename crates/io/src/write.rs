@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use crate::compression::Codec;
+use crate::destination;
 use crate::error::{Result, refuse};
+use crate::format::{encode_dense, encode_sparse};
 use crate::matrix::{DenseMatrix, SparseMatrix};
 use crate::output::Output;
 use crate::table::write::Margins;
-use crate::{destination, limits, market, numpy, table};
 
 /// Writes SciPy's `.npz` or a dense `.npy`, `.csv` or `.tsv` by extension, and otherwise Matrix
 /// Market: one triangle under a `symmetric` banner if the matrix is exactly that.
@@ -22,24 +23,8 @@ pub fn write_sparse(path: impl AsRef<Path>, matrix: &SparseMatrix) -> Result<()>
     if matrix.is_csc() {
         return write_sparse(path.as_ref(), &matrix.to_csr());
     }
-    write(path.as_ref(), |extension, output| match extension {
-        "csv" | "tsv" | "npy" => {
-            let ((rows, cols), most) = (matrix.shape(), limits::DENSIFIED_ELEMENTS);
-            if (rows as u64).saturating_mul(cols as u64) > most {
-                refuse!(
-                    "a .{extension} file lists every zero, and {rows} x {cols} is past the limit \
-                     of {most} elements; write .mtx or .npz"
-                );
-            }
-            encode_dense(
-                extension,
-                output,
-                &DenseMatrix::densified(matrix)?,
-                Margins::default(),
-            )
-        }
-        "npz" => numpy::write::sparse_npz(output, matrix),
-        _ => market::write::coordinate(output, matrix),
+    write(path.as_ref(), |extension, output| {
+        encode_sparse(extension, output, matrix)
     })
 }
 
@@ -82,22 +67,6 @@ pub fn write_table(
         }
         encode_dense(extension, output, matrix, Margins { header, row_names })
     })
-}
-
-fn encode_dense(
-    extension: &str,
-    output: &mut Output,
-    matrix: &DenseMatrix,
-    margins: Margins,
-) -> Result<()> {
-    match extension {
-        "csv" => table::write::table(output, matrix, margins, b','),
-        "tsv" => table::write::table(output, matrix, margins, b'\t'),
-        "txt" => table::write::table(output, matrix, Margins::default(), b' '),
-        "npy" => numpy::write::npy(output, matrix),
-        "npz" => numpy::write::dense_npz(output, matrix),
-        _ => market::write::array(output, matrix),
-    }
 }
 
 /// Writes `text` as it is, whole or not at all.

@@ -4,20 +4,13 @@ use std::io::{self, Cursor, Read};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 
-use super::Selection;
+use super::selection::Selection;
 use crate::dataset::Dataset;
 use crate::error::{Error, Result};
 use crate::input::Input;
 
 const CHUNK_BYTES: u64 = 256 << 10;
 const CHUNKS_AHEAD: usize = 16;
-
-/// Enough of a file to tell whether it is a tar archive.
-pub const HEAD_BYTES: usize = 262;
-
-pub fn recognise(head: &[u8]) -> bool {
-    head.get(256..HEAD_BYTES) == Some(b"\0ustar")
-}
 
 pub fn read(input: Input, mut selection: Selection, warnings: &mut Vec<String>) -> Result<Dataset> {
     let (sender, members) = mpsc::sync_channel(0);

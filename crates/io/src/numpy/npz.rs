@@ -3,12 +3,12 @@
 use std::io::Read;
 
 use super::npy::{self, Array};
-use crate::archive::zip::Zip;
 use crate::assemble::Triplets;
 use crate::entries::{self, narrow};
 use crate::error::{Result, quoted, refuse};
 use crate::matrix::SparseMatrix;
 use crate::memory;
+use crate::zip_file::Zip;
 
 pub fn is_sparse(zip: &Zip) -> bool {
     zip.has("format.npy") && zip.has("shape.npy")

@@ -3,7 +3,7 @@
 use super::cells::{Cell, Separator, counts_from};
 use super::header::{self, Split};
 use super::lines::{Line, Lines};
-use super::{names, triplets};
+use super::names;
 use crate::dataset::{Purpose, ReadOptions};
 use crate::error::{Error, Result, quoted};
 
@@ -76,7 +76,7 @@ impl<'a> Frame<'a> {
         let counts_rows = (0..2).any(|start| counts_from(start, column.clone()));
         let mut names: Vec<_> = header.iter().copied().map(names::of).collect();
         let is_wanted = |name: &String| options.wants(name);
-        let is_data = is_named && (is_wanted(&names[0]) || triplets::are_named(&names));
+        let is_data = is_named && (is_wanted(&names[0]) || names::are_triplets(&names));
         // R leaves out the corner above the row labels.
         let lacks_corner = names.len() + 1 == width;
         let labelled = width > 1

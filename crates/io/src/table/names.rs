@@ -54,3 +54,10 @@ pub fn suggest(wanted: &str, names: &[String]) -> String {
     }
     format!("the columns are {}", shown.join(", "))
 }
+
+/// Whether a header calls its three columns the row, the column and something else.
+pub fn are_triplets(names: &[String]) -> bool {
+    let [row, col, _] = names else { return false };
+    let is_any = |name: &str, known: &[&str]| known.contains(&name.to_lowercase().as_str());
+    is_any(row, &["i", "row", "rows"]) && is_any(col, &["j", "col", "cols", "column", "columns"])
+}

@@ -1,18 +1,12 @@
 //! Tables of three columns that list a sparse matrix as `row column value`.
 
 use super::frame::Frame;
+use super::names;
 use crate::assemble::Triplets;
 use crate::dataset::{Purpose, ReadOptions};
 use crate::error::{Error, Result, refuse};
 use crate::limits;
 use crate::matrix::SparseMatrix;
-
-/// Whether a header calls its three columns the row, the column and something else.
-pub fn are_named(names: &[String]) -> bool {
-    let [row, col, _] = names else { return false };
-    let is_any = |name: &str, known: &[&str]| known.contains(&name.to_lowercase().as_str());
-    is_any(row, &["i", "row", "rows"]) && is_any(col, &["j", "col", "cols", "column", "columns"])
-}
 
 /// Whether the caller and the header leave room for triplets.
 pub fn are_possible(frame: &Frame, options: &ReadOptions, purpose: Purpose) -> bool {
@@ -21,7 +15,11 @@ pub fn are_possible(frame: &Frame, options: &ReadOptions, purpose: Purpose) -> b
         && (frame.width, frame.labelled) == (3, false)
         && options.wanted().next().is_none()
         && options.cols != Some(3)
-        && (options.index_base.is_some() || frame.names.as_deref().map_or(!is_settled, are_named))
+        && (options.index_base.is_some()
+            || frame
+                .names
+                .as_deref()
+                .map_or(!is_settled, names::are_triplets))
 }
 
 /// The matrix that `values`, three a row, list; or `None` if they are a matrix as they stand.
@@ -66,7 +64,7 @@ pub fn read(
         match Evidence::of(&triplets, (rows, cols), size.is_some()) {
             Evidence::Triplets => {}
             Evidence::Table => return Ok(None),
-            Evidence::Either => return doubt(frame, warnings).map(|()| None),
+            Evidence::Either => return refuse_if_ambiguous(frame, warnings).map(|()| None),
         }
     }
     limits::check_shape(rows as u64, cols as u64)?;
@@ -126,7 +124,7 @@ impl Evidence {
 }
 
 /// Refuses what may be triplets or a table, unless it is written as the writers write tables.
-fn doubt(frame: &Frame, warnings: &mut Vec<String>) -> Result<()> {
+fn refuse_if_ambiguous(frame: &Frame, warnings: &mut Vec<String>) -> Result<()> {
     let mut cells = frame.separator.split(frame.rows[0].text);
     if cells.next().is_some_and(|cell| cell.text.ends_with(".0")) {
         warnings.push(

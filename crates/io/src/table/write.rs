@@ -1,7 +1,7 @@
 //! Writing a table, with or without names.
 
 use super::cells::Cell;
-use super::{names, triplets};
+use super::names;
 use crate::error::Result;
 use crate::matrix::DenseMatrix;
 use crate::output::Output;
@@ -24,7 +24,7 @@ pub fn table(
     let header = header.unwrap_or_default();
     // Without row numbers before it, a first column with such a name would pass for an index.
     let seems_indexed = matches!(header, [first, _, ..] if Cell::bare(first.trim()).is_index_name())
-        || triplets::are_named(header);
+        || names::are_triplets(header);
     let has_labels = row_names.is_some() || seems_indexed;
     let corner = (has_labels && header.len() == *cols).then_some("");
     let mut top = Vec::new();
