@@ -1,4 +1,4 @@
-//! Finite elements.
+//! Multilinear cells and quadratic triangles.
 
 use std::array::from_fn;
 
@@ -107,7 +107,11 @@ fn gradients<const D: usize>(corners: &[[f64; D]], gauss_point: usize) -> (Vec<[
     (gradients, volume)
 }
 
-fn dot<const D: usize>(x: [f64; D], y: [f64; D]) -> f64 {
+pub fn cross(x: [f64; 3], y: [f64; 3]) -> [f64; 3] {
+    from_fn(|i| x[(i + 1) % 3] * y[(i + 2) % 3] - x[(i + 2) % 3] * y[(i + 1) % 3])
+}
+
+pub fn dot<const D: usize>(x: [f64; D], y: [f64; D]) -> f64 {
     (0..D).map(|axis| x[axis] * y[axis]).sum()
 }
 
@@ -118,12 +122,14 @@ pub fn rotated(side: usize) -> Csr<'static> {
     })
 }
 
-/// Poisson's ratio is 0.3.
-pub fn elasticity<const D: usize>(side: usize, random: &mut Random) -> Csr<'static> {
+/// The energy between components i and j of shape functions with gradients u and v. Poisson's ratio is 0.3.
+pub fn elastic_energy<const D: usize>(u: [f64; D], i: usize, v: [f64; D], j: usize) -> f64 {
     let (lambda, mu) = (1.5, 1.0);
-    multilinear::<D>((side, D), (0.15, random), |u, i, v, j| {
-        lambda * u[i] * v[j] + mu * (u[j] * v[i] + f64::from(i == j) * dot(u, v))
-    })
+    lambda * u[i] * v[j] + mu * (u[j] * v[i] + f64::from(i == j) * dot(u, v))
+}
+
+pub fn elasticity<const D: usize>(side: usize, random: &mut Random) -> Csr<'static> {
+    multilinear::<D>((side, D), (0.15, random), elastic_energy)
 }
 
 /// Each square of a jittered grid is cut along a random diagonal. The walls are Dirichlet.
@@ -148,11 +154,7 @@ pub fn quadratic_triangles(side: usize, random: &mut Random) -> Csr<'static> {
             let nodes =
                 NODES.map(|(i, j)| unknown(from_fn(|axis| triangle[i][axis] + triangle[j][axis])));
             let stiffness = quadratic_stiffness(triangle.map(|[x, y]| corners[y * (side + 1) + x]));
-            for (u, v) in (0..6).flat_map(|u| (0..=u).map(move |v| (u, v))) {
-                if let (Some(i), Some(j)) = (nodes[u], nodes[v]) {
-                    a.add(i, j, stiffness[u][v]);
-                }
-            }
+            a.add_element(&nodes, |u, v| stiffness[u][v]);
         }
     }
     a.finish()
@@ -165,7 +167,8 @@ fn quadratic_stiffness(corners: [[f64; 2]; 3]) -> [[f64; 6]; 6] {
     let opposite: [[f64; 2]; 3] =
         from_fn(|i| from_fn(|axis| corners[(i + 2) % 3][axis] - corners[(i + 1) % 3][axis]));
     let twice_area = (opposite[0][0] * opposite[1][1] - opposite[0][1] * opposite[1][0]).abs();
-    // At the midpoint of the edge that faces corner `far`, turned a quarter and times twice the area.
+    // A shape function's gradient at the midpoint of the edge that faces corner `far`. It is rotated
+    // by 90° and scaled by twice the area, which the products below undo.
     let gradient = |(i, j): (usize, usize), far: usize| -> [f64; 2] {
         let weight = |corner: usize| if corner == far { 0.0 } else { 2.0 };
         from_fn(|axis| match i == j {

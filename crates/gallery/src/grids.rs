@@ -41,8 +41,8 @@ pub fn neumann(side: usize) -> Csr<'static> {
     })
 }
 
-/// The harmonic mean across a face.
-fn across(k: &[f64], i: usize, neighbour: Option<usize>) -> f64 {
+/// The harmonic mean of the coefficients on a face's two sides.
+fn face_coefficient(k: &[f64], i: usize, neighbour: Option<usize>) -> f64 {
     neighbour.map_or(k[i], |j| 2.0 * (k[i] * k[j]) / (k[i] + k[j]))
 }
 
@@ -58,13 +58,15 @@ pub fn jump(side: usize, random: &mut Random) -> Csr<'static> {
     let k: Vec<f64> = (0..side.pow(3))
         .map(|i| levels[cube(i)] * random.between(0.8, 1.2))
         .collect();
-    stencil(side, 3, 0.0, |i, _, _, neighbour| across(&k, i, neighbour))
+    stencil(side, 3, 0.0, |i, _, _, neighbour| {
+        face_coefficient(&k, i, neighbour)
+    })
 }
 
 pub fn anisotropic(side: usize, random: &mut Random) -> Csr<'static> {
     let k: Vec<f64> = (0..side * side).map(|_| random.between(0.8, 1.2)).collect();
     stencil(side, 2, 0.0, |i, axis, _, neighbour| {
-        [1.0, 1e-3][axis] * across(&k, i, neighbour)
+        [1.0, 1e-3][axis] * face_coefficient(&k, i, neighbour)
     })
 }
 

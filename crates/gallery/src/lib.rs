@@ -6,13 +6,16 @@ mod assembly;
 mod elements;
 mod grids;
 mod networks;
+mod regressions;
+mod shells;
+mod tetrahedra;
 
 use krylith_core::Random;
 use krylith_io::SparseMatrix;
 use krylith_runtime::{Budget, Error, named_choice};
 
 named_choice! {
-    /// A family of matrices. Its size is the points along each side, or a graph's nodes.
+    /// A family of matrices. Its size is the points along each side, unless it says otherwise.
     Family {
         /// The second difference, tridiag(−1, 2, −1).
         Poisson1d = "poisson1d",
@@ -34,9 +37,9 @@ named_choice! {
         Elasticity2d = "elasticity2d",
         /// A clamped cube of irregular hexahedra, three unknowns a node.
         Elasticity3d = "elasticity3d",
-        /// A slightly shifted graph Laplacian with hubs, and weights over six decades.
+        /// A slightly shifted graph Laplacian with hubs, and weights over six decades. Its size is the nodes.
         Graph = "graph",
-        /// A slightly shifted Laplacian of a grid with a few random shortcuts.
+        /// A slightly shifted Laplacian of a grid with a few random shortcuts. Its size is the nodes.
         SmallWorld = "small-world",
         /// Upwind convection with diffusion: not symmetric.
         Convection2d = "convection2d",
@@ -44,6 +47,12 @@ named_choice! {
         Helmholtz2d = "helmholtz2d",
         /// Stokes flow on a staggered grid: a saddle point.
         Stokes2d = "stokes2d",
+        /// A thin cylindrical shell, clamped at one end, six unknowns a node.
+        Shell = "shell",
+        /// A clamped beam of ten-node tetrahedra, three unknowns a node. Its size is the nodes along it.
+        QuadraticSolid = "quadratic-solid",
+        /// Normal equations of worker, firm and year fixed effects. Its size is the workers.
+        FixedEffects = "fixed-effects",
     }
 }
 
@@ -56,6 +65,10 @@ impl Family {
             Self::Poisson3d | Self::Neumann3d | Self::Jump3d => (3, 150.0),
             Self::Elasticity3d => (3, 2e4),
             Self::Poisson2d | Self::Aniso2d | Self::Convection2d | Self::Helmholtz2d => (2, 120.0),
+            Self::Shell => (2, 2e4),
+            // The beam has a sixteenth of a cube's nodes.
+            Self::QuadraticSolid => (3, 1.5e4 / 16.0),
+            Self::FixedEffects => (1, 1.5e3),
             _ => (2, 3e3),
         };
         let points = (size as f64).powi(dimension);
@@ -84,6 +97,9 @@ impl Family {
             Self::Elasticity3d => elements::elasticity::<3>(size, random),
             Self::Graph => networks::power_law(size, random),
             Self::SmallWorld => networks::small_world(size, random),
+            Self::Shell => shells::cylinder(size, random),
+            Self::QuadraticSolid => tetrahedra::quadratic_beam(size, random),
+            Self::FixedEffects => regressions::fixed_effects(size, random),
         };
         Ok(SparseMatrix::new(
             (a.cols, a.cols),

@@ -11,6 +11,8 @@ fn every_family_is_solved_with_no_options() {
             Family::Poisson1d | Family::Graph | Family::SmallWorld => 20_000,
             Family::Poisson3d | Family::Neumann3d | Family::Jump3d => 24,
             Family::Elasticity3d => 12,
+            Family::Shell | Family::QuadraticSolid => 32,
+            Family::FixedEffects => 10_000,
             _ => 70,
         };
         for size in [2, size] {
