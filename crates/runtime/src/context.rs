@@ -173,16 +173,17 @@ impl Context {
         Ok(())
     }
 
-    /// Falls back from a GPU that was opened before a fork, and says whether it had to.
+    /// Leaves a GPU that was opened before a fork, even one that was demanded, and says whether it had to.
     ///
     /// The caller must then leak what it has on that device, as freeing it could hang.
     pub fn leave_inherited_gpu(&mut self) -> Result<bool, Error> {
         #[cfg(feature = "gpu")]
         if self.target.gpu.is_some() && krylith_gpu::are_drivers_inherited() {
             std::mem::forget(self.target.clone());
-            return self
-                .fall_back(Error::system(crate::selector::FORKED))
-                .map(|()| true);
+            self.notes
+                .warn("the GPU's driver does not survive a fork, so this process runs on the CPU");
+            self.move_to(self.target.on_cpu(false));
+            return Ok(true);
         }
         Ok(false)
     }
