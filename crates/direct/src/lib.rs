@@ -1,109 +1,29 @@
-//! Sparse factorisations from faer, each with a forecast of its cost that comes before the work.
+//! Sparse direct solves by the multifrontal method: Cholesky, LDLᵀ and LU, in `f32` or `f64`.
 //!
-//! They run on one thread, which keeps their bits the same on any pool. Nothing here is generic,
-//! so faer's kernels are compiled once.
+//! [`Analysis`] orders a pattern and forecasts the cost. It then factorises any values on that
+//! pattern into a [`Factor`], which solves. All three kinds are computed as L D Uᵀ, with unit lower
+//! triangular L and U, and differ only in their choice of pivots and in whether U is L. The two
+//! triangles are called *sides*, and code that treats them alike loops over one side or two.
+//!
+//! The work is divided by the problem alone, so the bits are the same on any number of threads.
 //!
 //! This crate is internal: depend on `krylith`, whose API is the stable one.
 
-mod lu;
-mod symmetric;
+mod analysis;
+mod assembly;
+mod dense;
+mod diagonal;
+mod factor;
+mod legacy;
+mod matching;
+mod multifrontal;
+mod outcome;
+mod scaling;
+mod supernodes;
+mod symbolic;
+mod triangles;
 
-use faer::dyn_stack::{MemBuffer, StackReq};
-use faer::sparse::SymbolicSparseColMatRef;
-use krylith_core::CsrView;
-pub use lu::{Lu, LuAnalysis};
-pub use symmetric::{SymmetricAnalysis, SymmetricFactor};
-
-/// What a factorisation will cost.
-#[derive(Clone, Copy, Debug)]
-pub struct Forecast {
-    /// Entries in the factors.
-    pub fill: f64,
-    /// Multiply-adds to compute them.
-    pub flops: f64,
-}
-
-impl Forecast {
-    /// Memory for the factors, with room for indices, padding and workspace.
-    pub fn bytes(self) -> f64 {
-        14.0 * self.fill
-    }
-}
-
-/// Why there is no factorisation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Failure {
-    /// The factors would not fit in memory, or in 32-bit indices.
-    TooLarge,
-    /// Cholesky met a negative pivot.
-    Indefinite,
-    /// No pivot could be found, even after a shift.
-    Singular,
-}
-
-impl From<faer::sparse::FaerError> for Failure {
-    fn from(_: faer::sparse::FaerError) -> Self {
-        Self::TooLarge
-    }
-}
-
-fn scratch(need: StackReq) -> Result<MemBuffer, Failure> {
-    MemBuffer::try_new(need).map_err(|_| Failure::TooLarge)
-}
-
-/// A square pattern in faer's index type, with a place for every diagonal entry.
-struct Pattern {
-    offsets: Vec<u32>,
-    indices: Vec<u32>,
-}
-
-impl Pattern {
-    /// The entries (row, column) of `a` that `keep` accepts, with each row as a column.
-    fn new(a: CsrView<'_>, keep: impl Fn(usize, usize) -> bool) -> Result<Self, Failure> {
-        if a.nonzeros() + a.rows() > i32::MAX as usize / 4 {
-            return Err(Failure::TooLarge);
-        }
-        let (mut offsets, mut indices) = (vec![0], Vec::with_capacity(a.nonzeros()));
-        for row in 0..a.rows() {
-            let kept = a.row(row).0.iter().filter(|&&j| keep(row, j as usize));
-            indices.extend(kept.clone().filter(|&&j| (j as usize) < row));
-            indices.push(row as u32);
-            indices.extend(kept.filter(|&&j| j as usize > row));
-            offsets.push(indices.len() as u32);
-        }
-        Ok(Self { offsets, indices })
-    }
-
-    fn size(&self) -> usize {
-        self.offsets.len() - 1
-    }
-
-    fn view(&self) -> SymbolicSparseColMatRef<'_, u32> {
-        let size = self.size();
-        SymbolicSparseColMatRef::new_checked(size, size, &self.offsets, None, &self.indices)
-    }
-
-    /// `value(row, column, a's entry there)` for each place. `a` has sorted columns.
-    fn values(&self, a: CsrView<'_>, value: impl Fn(usize, usize, f64) -> f64) -> Vec<f64> {
-        let mut values = Vec::with_capacity(self.indices.len());
-        for (row, span) in self.offsets.windows(2).enumerate() {
-            let mut entries = a.entries(row).peekable();
-            for &j in &self.indices[span[0] as usize..span[1] as usize] {
-                let entry = entries.next_if(|&(column, _)| column == j as usize);
-                values.push(value(row, j as usize, entry.map_or(0.0, |(_, a)| a)));
-            }
-        }
-        values
-    }
-}
-
-/// 1/x, or 1 where a row or column has nothing to scale.
-fn inverse_or_one(x: f64) -> f64 {
-    if x.is_normal() { x.recip() } else { 1.0 }
-}
-
-fn scale(x: &mut [f64], factors: &[f64]) {
-    x.iter_mut()
-        .zip(factors)
-        .for_each(|(x, factor)| *x *= factor);
-}
+pub use analysis::{Analysis, CholeskyAnalysis};
+pub use factor::Factor;
+pub use legacy::{Lu, LuAnalysis, SymmetricAnalysis, SymmetricFactor};
+pub use outcome::{Failure, Forecast, Kind, Monitor, UNMONITORED};

@@ -13,7 +13,7 @@ use faer::sparse::linalg::{SupernodalThreshold, amd};
 use faer::{Conj, MatMut, Par, Side};
 use krylith_core::CsrView;
 
-use crate::{Failure, Forecast, Pattern, inverse_or_one, scale, scratch};
+use super::{Failure, Forecast, Pattern, inverse_or_one, scale, scratch};
 
 /// Tried in turn on the scaled diagonal. Rounding alone can give a semi-definite matrix a
 /// negative pivot, and the iteration around the factor removes the shift's effect.

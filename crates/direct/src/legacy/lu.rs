@@ -9,7 +9,7 @@ use faer::sparse::linalg::{LuError, qr};
 use faer::{Conj, MatMut, Par};
 use krylith_core::{CsrView, Random};
 
-use crate::{Failure, Forecast, Pattern, inverse_or_one, scale, scratch};
+use super::{Failure, Forecast, Pattern, inverse_or_one, scale, scratch};
 
 /// Tried in turn on the scaled diagonal. The iteration around the factors removes a shift's effect.
 const SHIFTS: [f64; 2] = [0.0, 1e-9];
