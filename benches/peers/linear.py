@@ -1,46 +1,132 @@
-"""Linear systems against PETSc, hypre and SciPy."""
+"""Linear systems against Pardiso, CHOLMOD, PETSc, hypre and SciPy, and against Krylith's own flags."""
 
+import functools
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
+import applications
+import awkward
 import command
 import numpy as np
-import petsc
+import peers
 import problems
 import scipy.io
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
-from command import Row
+import unseen
+import workloads
+from command import Row, Settings
 
 TOLERANCE = 1e-8
-BLOCKS = {"elasticity3d": 3}
+FACTORISED = ("hull", "maxwell", "matting", "spacetime", "powergrid", "effects", "barrier")
+# Peers that are tried first, as they were the fastest before. The others can then be cut off early.
+FAVOURITES = {
+    "effects": "cholmod",
+    **dict.fromkeys(("topology", "reservoir", *problems.SPD), "hypre-tuned"),
+}
+# Pardiso's LU fails on transport.
+GENERAL = {
+    **dict.fromkeys(("stokes", "waves"), "pardiso-ldlt"),
+    **dict.fromkeys(("transport", *awkward.SYSTEMS), "superlu"),
+    "ls_gauge": "superlu-normal",
+}
+FORCED = ("direct", "amg", "jacobi", "ic", "graph")
 
 
 def is_solved(A: sp.sparray, b: np.ndarray, x: np.ndarray, slack: float = 1.0) -> bool:
-    return bool(np.linalg.norm(b - A @ x) <= slack * TOLERANCE * np.linalg.norm(b))
+    r = b - A @ x
+    if A.shape[0] != A.shape[1]:
+        r, b = A.T @ r, A.T @ b
+    return bool(np.linalg.norm(r) <= slack * TOLERANCE * np.linalg.norm(b))
 
 
-def krylith(
-    matrix: Path, rhs: Path, *flags: str, runs: int = 2, launcher: tuple[str, ...] = ()
-) -> tuple[float, str]:
-    """The best seconds for set-up plus solve, and what ran."""
-    seconds, result, x = command.timed("solve", matrix, rhs, *flags, runs=runs, launcher=launcher)
-    if not is_solved(sp.csr_array(scipy.io.mmread(matrix)), scipy.io.mmread(rhs).ravel(), x.ravel()):
-        raise SystemExit(f"the answer for {matrix} is wrong")
-    return seconds, f"{result['preconditioner']}, {result['iterations']}"
+def checked(
+    files: tuple[Path, Path], system: tuple[sp.sparray, np.ndarray], *flags: str, **how: Any
+) -> tuple[float, str, float]:
+    """Krylith's best seconds for set-up plus solve, what ran, and its peak bytes."""
+    rows, cols = system[0].shape
+    seconds, result, x = command.timed("solve" if rows == cols else "lstsq", *files, *flags, **how)
+    if seconds == np.inf:
+        return seconds, result.get("status", "cut off"), np.nan
+    if not is_solved(*system, x.ravel()):
+        if result["status"] == "converged":
+            raise SystemExit(f"the answer for {files[0]} is wrong")
+        return np.inf, result["status"], np.nan
+    return (
+        seconds,
+        f"{result.get('preconditioner', result['method'])}, {result['iterations']}",
+        result["peak"],
+    )
 
 
-def against_best(name: str) -> tuple[float, str, float, str]:
-    files = problems.spd(name)
-    return *krylith(*files), *petsc.best(*files, BLOCKS.get(name, 1))
+def krylith(name: str, *flags: str, **how: Any) -> tuple[float, str, float]:
+    return checked(workloads.files(name), workloads.load(name), *flags, **how)
 
 
-def against_jacobi(name: str) -> tuple[float, str, float, str]:
-    files = problems.spd(name)
-    theirs = min(petsc.seconds(*files, "jacobi", BLOCKS.get(name, 1)) for _ in range(2))
-    return *krylith(*files, "--method", "cg", "--precond", "jacobi"), theirs, "jacobi"
+# Several tables need the same run.
+remembered = functools.cache(krylith)
+
+
+def race(name: str, entrants: Iterable[str], *flags: str) -> Row:
+    """Against the fastest of the entrants, or of those among them that `--peers` names."""
+    favourite = FAVOURITES.get(name, "pardiso")
+    ordered = sorted(entrants, key=lambda peer: peer != favourite)
+    if Settings.peers == ("first",):
+        ordered = list(filter(peers.is_installed, ordered))[:1]
+    else:
+        ordered = [peer for peer in ordered if peer in Settings.peers] or ordered
+    (ours, how, peak), theirs = remembered(name, *flags), peers.fastest(name, ordered)
+    return Row(name, ours, how, theirs.seconds, theirs.peer, (peak, theirs.peak))
+
+
+def best(names: list[str]) -> Iterator[Row]:
+    return (race(name, peers.PETSC)._replace(memory=None) for name in names or problems.SPD)
+
+
+def held_out(names: list[str]) -> Iterator[Row]:
+    return best(names or list(problems.HELD_OUT))
+
+
+def jacobi(names: list[str]) -> Iterator[Row]:
+    for name in names or ["poisson3d", "elasticity3d", "graph"]:
+        yield race(name, ["jacobi"], "--method=cg", "--precond=jacobi")._replace(memory=None)
+
+
+def direct(names: list[str]) -> Iterator[Row]:
+    return (race(name, peers.CHOLESKY, "--method=direct") for name in names or FACTORISED)
+
+
+def with_no_flags(names: list[str]) -> Iterator[Row]:
+    return (
+        race(name, peers.CHOLESKY + peers.PETSC)._replace(memory=None) for name in names or applications.SPD
+    )
+
+
+def unseen_families(names: list[str]) -> Iterator[Row]:
+    return with_no_flags(names or list(unseen.SPD))
+
+
+def general(names: list[str]) -> Iterator[Row]:
+    for name in names or GENERAL:
+        yield Row(name, *remembered(name)[:2], *peers.fastest(name, [GENERAL[name]])[:2])
+
+
+def regret(names: list[str]) -> Iterator[Row]:
+    """`auto` against the best forced choice. Where none beats it, the ratio is 1."""
+    choices = [choice for choice in FORCED if choice in Settings.peers] or FORCED
+    for name in names or [*applications.SPD, *unseen.SPD, *problems.SPD]:
+        (ours, how, _), files, system = remembered(name), workloads.files(name), workloads.load(name)
+        quickest = ours, "none is faster"
+        for choice in choices:
+            limit = min(quickest[0], Settings.limit)
+            flags = f"--{'method' if choice == 'direct' else 'precond'}={choice}", f"--time-limit={limit}"
+            reading = 2 + files[0].stat().st_size / 100e6
+            seconds = checked(files, system, *flags, runs=1, limit=limit + reading)[0]
+            quickest = (seconds, choice) if seconds < quickest[0] else quickest
+        yield Row(name, ours, how, *quickest)
 
 
 def against_scipy(name: str) -> tuple[float, str, float, str]:
@@ -64,19 +150,7 @@ def against_scipy(name: str) -> tuple[float, str, float, str]:
     with tempfile.TemporaryDirectory() as folder:
         rhs = Path(folder) / "b.mtx"
         scipy.io.mmwrite(rhs, b[:, None])
-        return *krylith(Path(name), rhs, runs=3), times[winner], winner
-
-
-def best(names: list[str]) -> Iterator[Row]:
-    return (Row(name, *against_best(name)) for name in names or problems.SPD)
-
-
-def held_out(names: list[str]) -> Iterator[Row]:
-    return best(names or list(problems.HELD_OUT))
-
-
-def jacobi(names: list[str]) -> Iterator[Row]:
-    return (Row(name, *against_jacobi(name)) for name in names or ["poisson3d", "elasticity3d", "graph"])
+        return *checked((Path(name), rhs), (A, b), runs=3)[:2], times[winner], winner
 
 
 def small(paths: list[str]) -> Iterator[Row]:
@@ -84,17 +158,15 @@ def small(paths: list[str]) -> Iterator[Row]:
 
 
 def two_ranks(names: list[str]) -> Iterator[Row]:
-    launcher = ("mpirun", "--allow-run-as-root", "--mca", "btl", "self,vader", "-np", "2")
     for name in names or ["poisson3d"]:
-        files = problems.spd(name)
         # They take turns, so that both meet the same load.
         turns = [
             (
-                krylith(*files, "--backend=mpi", "--threads=1", runs=1, launcher=launcher),
-                krylith(*files, "--threads=2", runs=1)[0],
+                krylith(name, "--backend=mpi", "--threads=1", runs=1, launcher=peers.MPIRUN)[:2],
+                krylith(name, "--threads=2", runs=1)[0],
             )
-            for _ in range(8)
+            for _ in range(4 * Settings.runs)
         ]
         ours, threads = map(min, zip(*turns, strict=True))
         yield Row(name, *ours, threads, "Krylith on two threads")
-        yield Row(name, *ours, min(petsc.seconds(*files, "hypre-tuned") for _ in range(2)), "hypre-tuned")
+        yield Row(name, *ours, *peers.fastest(name, ["hypre-tuned"])[:2])

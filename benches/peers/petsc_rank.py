@@ -1,4 +1,4 @@
-"""One rank of PETSc CG, started by petsc.py. Arguments: PROBLEM.npz CONFIG BLOCK_SIZE."""
+"""One rank of PETSc CG, started by peers.py. Arguments: PROBLEM.npz CONFIG BLOCK_SIZE."""
 
 import glob
 import json

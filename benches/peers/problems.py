@@ -1,4 +1,4 @@
-"""The benchmark workloads, seeded and cached as Matrix Market files (under 1 GB in all)."""
+"""Diffusion and elasticity on simple domains, and designs for the Lasso, which are cached as files."""
 
 import os
 from pathlib import Path
@@ -145,20 +145,6 @@ def fibres3d(rng: np.random.Generator) -> sp.sparray:
 HELD_OUT = {
     f.__name__: f for f in (trilinear3d, lognormal2d, heat3d, neighbours3d, quadratic3d, slivers3d, fibres3d)
 }
-
-
-def spd(name: str) -> tuple[Path, Path]:
-    """The paths of the matrix and of its right-hand side."""
-    a, b = CACHE / f"{name}.mtx", CACHE / f"{name}_b.mtx"
-    if not b.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        rng = np.random.default_rng(41749)
-        A = sp.csr_array((SPD | HELD_OUT)[name](rng))
-        scipy.io.mmwrite(a, sp.tril(A), symmetry="general")
-        text = a.read_bytes()
-        a.write_bytes(text.replace(b"general", b"symmetric", 1))
-        scipy.io.mmwrite(b, rng.standard_normal((A.shape[0], 1)))
-    return a, b
 
 
 def text(rng: np.random.Generator, m: int = 20_000, n: int = 200_000, words: int = 120) -> sp.sparray:

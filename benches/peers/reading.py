@@ -7,9 +7,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import problems
 import scipy.io
 import scipy.sparse as sp
+import workloads
 from command import KRYLITH, Row
 
 # The SPD workloads with the most entries.
@@ -38,6 +38,6 @@ def seconds(matrix: Path) -> tuple[float, float]:
 
 def compare(names: list[str]) -> Iterator[Row]:
     for name in names or LARGEST:
-        matrix, _ = problems.spd(name)
+        matrix, _ = workloads.files(name)
         ours, theirs = seconds(matrix)
         yield Row(name, ours, f"{matrix.stat().st_size / 1e6:.0f} MB", theirs, "SciPy")
