@@ -50,6 +50,28 @@ pub fn distance(x: &[f64], y: &[f64]) -> f64 {
     apart / y.iter().copied().fold(0.0, f64::hypot)
 }
 
+/// The relative error of x, by iterative refinement on residuals in twice the working precision.
+pub fn true_error(a: &SparseMatrix, b: &[f64], x: &[f64]) -> f64 {
+    let options = on(Backend::Cpu, Precision::F64, using(Method::Direct, Preconditioner::Auto));
+    let mut inverse = krylith::ApproximateInverse::new(a, &options).expect("it factorises");
+    let mut error = vec![0.0; x.len()];
+    for _ in 0..5 {
+        let mut sums: Vec<_> = b.iter().map(|&b| (b, 0.0)).collect();
+        for (i, j, value) in triplets(a) {
+            let ((sum, lost), term) = (&mut sums[i], -value * x[j]);
+            let (total, lost_in_term) = (*sum + term, (-value).mul_add(x[j], -term));
+            let kept = total - *sum;
+            *lost += (*sum - (total - kept)) + (term - kept) + lost_in_term - value * error[j];
+            *sum = total;
+        }
+        let r: Vec<_> = sums.iter().map(|(sum, lost)| sum + lost).collect();
+        let correction = inverse.apply(&r).expect("it is finite");
+        error.iter_mut().zip(correction).for_each(|(error, more)| *error += more);
+    }
+    let [error, x] = [&error[..], x].map(|v| v.iter().copied().fold(0.0, f64::hypot));
+    error / x
+}
+
 /// The default options but for these.
 pub fn using(method: Method, preconditioner: Preconditioner) -> Options {
     let mut options = Options::default();

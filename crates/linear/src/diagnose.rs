@@ -11,7 +11,7 @@ use krylith_sparse::{map_values, transpose};
 use crate::methods::Method;
 use crate::options::{Options, Preconditioner};
 use crate::problem::Problem;
-use crate::system::plan;
+use crate::system::Prepared;
 
 /// Lanczos may read about this many entries, and a factorisation make this many multiply-adds.
 const EFFORT: f64 = 4e9;
@@ -77,7 +77,8 @@ pub fn diagnose(matrix: Matrix<'_>, options: &Options) -> Result<Diagnosis, Erro
         let unit = power_of_two_near(rows::max(a.nonzeros(), |k| a.values[k].abs()));
         let scaled = map_values(a, |_, _, value| value / unit);
         if a.rows() == a.cols {
-            let (problem, planner) = plan(Matrix(Form::Entries(a.into())), options, context)?;
+            let Prepared { problem, solver, .. } = Prepared::new(Matrix(Form::Entries(a.into())), options, true, context)?;
+let planner = solver.planner;
             let others: Vec<_> = planner.alternatives().map(|plan| plan.to_string()).collect();
             if !others.is_empty() {
                 context.notes.decide(format!(

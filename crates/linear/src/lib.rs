@@ -13,6 +13,7 @@ mod planner;
 mod problem;
 mod rates;
 mod recipes;
+mod reduction;
 mod report;
 mod solver;
 mod system;

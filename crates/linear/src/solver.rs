@@ -27,6 +27,8 @@ pub struct AdaptiveSolver {
     pub engine: Box<dyn Engine>,
     installed: Option<Plan>,
     pub facts: Facts,
+    /// How a set-up before the first solve failed, so that the solve need not repeat it to find out.
+    pub failed_setup: Option<Status>,
 }
 
 /// The budget and the record of one right-hand side.
@@ -40,6 +42,12 @@ pub struct Attempt<'o> {
     pub is_at_rounding_level: bool,
 }
 
+impl<'o> Attempt<'o> {
+    pub fn new(observer: &'o mut Observer<'o>, max_iterations: usize) -> Self {
+        Self { observer, max_iterations, iterations: 0, may_estimate: false, error_estimate: None, is_at_rounding_level: false }
+    }
+}
+
 /// How one run of a plan ended.
 enum Outcome {
     Ended(Status),
@@ -50,13 +58,13 @@ enum Outcome {
 
 impl AdaptiveSolver {
     pub fn new(planner: Planner, context: &Context) -> Result<Self, Error> {
-        Ok(Self { planner, engine: engine(context.target())?, installed: None, facts: Facts::default() })
+        Ok(Self { planner, engine: engine(context.target())?, installed: None, facts: Facts::default(), failed_setup: None })
     }
 
     /// Starts afresh on the context's target, and gives the engine that it had.
     pub fn reopen(&mut self, context: &Context) -> Result<Box<dyn Engine>, Error> {
-        self.installed = None;
-        Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
+        (self.installed, self.failed_setup) = (None, None);
+Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
     }
 
     /// Sets the current plan up, unless it is. Gives the status where that fails.
@@ -64,6 +72,8 @@ impl AdaptiveSolver {
         let plan = self.planner.plan();
         if self.installed == Some(plan) {
             return Ok(None);
+        } else if let Some(status) = self.failed_setup.take() {
+            return Ok(Some(status));
         }
         context.enter(Phase::Setup);
         if plan.class().needs_host() && context.target().is_gpu() {
@@ -229,14 +239,8 @@ impl AdaptiveSolver {
             // The smoothest part of rounding noise is about 1/√n of it, and decides the error.
             let rtol = (0.01 / (problem.profile.size as f64).sqrt()).min(1e-4);
             let mut error = zeroed(source.len());
-            let mut inner = Attempt {
-                observer: &mut |_| stop.monitor("estimating the error", 0.0),
-                max_iterations: 2 * attempt.iterations + 100,
-                iterations: 0,
-                may_estimate: false,
-                error_estimate: None,
-                is_at_rounding_level: false,
-            };
+            let observer = &mut |_| stop.monitor("estimating the error", 0.0);
+            let mut inner = Attempt::new(observer, 2 * attempt.iterations + 100);
             let mut correction = Iterate::new(problem, &source, &mut error, Tolerance { rtol, atol: 0.0 })?;
             match self.solve(problem, context, &mut correction, &mut inner)? {
                 status @ (Status::TimeLimit | Status::Interrupted) => return Ok(Some(status)),
@@ -251,6 +255,10 @@ impl AdaptiveSolver {
 
 /// Whether no other plan is to be tried.
 fn is_final(status: Status) -> bool {
-    use Status::*;
-    status.is_success() || matches!(status, Inconsistent | MaxIterations | TimeLimit | Interrupted)
+    status.is_success() || status == Status::Inconsistent || is_out_of_budget(status)
+}
+
+/// Whether the caller's limits, or the caller, ended it.
+pub fn is_out_of_budget(status: Status) -> bool {
+    matches!(status, Status::MaxIterations | Status::TimeLimit | Status::Interrupted)
 }

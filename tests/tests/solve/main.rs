@@ -2,8 +2,12 @@
 
 mod automatic;
 mod cases;
+mod direct;
 mod gpu;
 mod library;
 mod preconditioners;
 mod public_data;
+mod reduction;
+mod rounding;
+mod units;
 mod worked_values;

@@ -202,6 +202,32 @@ impl<'s, 'a> Iterate<'s, 'a> {
         }
     }
 
+    /// b − Ax, in the given order.
+    pub fn given_residual(&self) -> &[f64] {
+        &self.r
+    }
+
+    /// Adds a correction in the given order.
+    pub fn add(&mut self, correction: &[f64]) {
+        self.keep_as_best();
+        rows::update(self.x, |i, x| *x += correction[i]);
+        self.measure_change();
+    }
+
+    /// Before a change: keeps the solution, unless an earlier one is better.
+    fn keep_as_best(&mut self) {
+        let Self { x, best, norms, .. } = self;
+        best.get_or_insert_with(|| (tabulate(x.len(), |i| x[i]), norms.lowered));
+    }
+
+    /// After a change: recomputes the residual, and drops the kept solution if this one is better.
+    fn measure_change(&mut self) {
+        self.measure();
+        // Under weights, rounding in a large field may well rival b.
+        let is_sound = !self.norms.is_noise || self.weighting.is_some() && self.problem.norm_of(self.x).is_finite();
+        self.best.take_if(|(_, earlier)| is_sound && self.norms.lowered <= *earlier);
+    }
+
     /// ‖b − Ax‖₂/‖b‖₂.
     pub fn relative_residual(&self) -> f64 {
         if self.norms.whole == 0.0 { 0.0 } else { self.norms.whole / self.b_norm }
@@ -273,15 +299,10 @@ impl Reference for Iterate<'_, '_> {
 
     fn correct(&mut self, fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>) -> Result<(), DeviceError> {
         let factor = self.fetch(fetch)?;
-        let Self { problem, x, exchange, best, norms, .. } = self;
-        let earlier = best.get_or_insert_with(|| (tabulate(x.len(), |i| x[i]), norms.lowered)).1;
+        self.keep_as_best();
+        let Self { problem, x, exchange, .. } = self;
         rows::update(x, |i, x| *x += factor * exchange[problem.renumbering.working(i)]);
-        self.measure();
-        // Under weights, rounding in a large field may well rival b.
-        let is_sound = !self.norms.is_noise || self.weighting.is_some() && self.problem.norm_of(self.x).is_finite();
-        if is_sound && self.norms.lowered <= earlier {
-            self.best = None;
-        }
+        self.measure_change();
         Ok(())
     }
 }

@@ -88,7 +88,7 @@ pub enum SetupFailure {
 }
 
 /// What a set-up has found out.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Facts {
     pub levels: Vec<(usize, usize)>,
     pub factor_entries: Option<usize>,
