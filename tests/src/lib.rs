@@ -52,7 +52,11 @@ pub fn distance(x: &[f64], y: &[f64]) -> f64 {
 
 /// The relative error of x, by iterative refinement on residuals in twice the working precision.
 pub fn true_error(a: &SparseMatrix, b: &[f64], x: &[f64]) -> f64 {
-    let options = on(Backend::Cpu, Precision::F64, using(Method::Direct, Preconditioner::Auto));
+    let options = on(
+        Backend::Cpu,
+        Precision::F64,
+        using(Method::Direct, Preconditioner::Auto),
+    );
     let mut inverse = krylith::ApproximateInverse::new(a, &options).expect("it factorises");
     let mut error = vec![0.0; x.len()];
     for _ in 0..5 {
@@ -66,7 +70,10 @@ pub fn true_error(a: &SparseMatrix, b: &[f64], x: &[f64]) -> f64 {
         }
         let r: Vec<_> = sums.iter().map(|(sum, lost)| sum + lost).collect();
         let correction = inverse.apply(&r).expect("it is finite");
-        error.iter_mut().zip(correction).for_each(|(error, more)| *error += more);
+        error
+            .iter_mut()
+            .zip(correction)
+            .for_each(|(error, more)| *error += more);
     }
     let [error, x] = [&error[..], x].map(|v| v.iter().copied().fold(0.0, f64::hypot));
     error / x

@@ -1,6 +1,8 @@
 //! The operations that a device offers, from which every matrix-free algorithm is built.
 
-use crate::{CsrView, LinearOperator, Real, Structure};
+use crate::csr::{CsrView, Structure};
+
+use crate::real::Real;
 
 /// No backend's [`Backend::lookahead`] is larger.
 pub const LOOKAHEAD_LIMIT: usize = 64;
@@ -222,5 +224,20 @@ pub trait Backend: Clone + Send + Sync + Sized + 'static {
         let mut value = [0.0];
         self.read(std::slice::from_ref(scalar), &mut value)?;
         Ok(value[0])
+    }
+}
+
+/// A linear map A. No solver needs its entries.
+pub trait LinearOperator<B: Backend> {
+    /// (rows, columns).
+    fn shape(&self) -> (usize, usize);
+
+    /// y = Ax.
+    fn apply(&self, backend: &B, x: &B::Vector, y: &mut B::Vector);
+
+    /// y = Ax and xy = x·y, for square A. Stored matrices do both in one pass.
+    fn apply_dot(&self, backend: &B, x: &B::Vector, y: &mut B::Vector, xy: &mut B::Scalar) {
+        self.apply(backend, x, y);
+        backend.dot(x, y, xy);
     }
 }

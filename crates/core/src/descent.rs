@@ -1,6 +1,7 @@
 //! The further operations that minimisers need of a device.
 
-use crate::{Backend, Factor, Loss};
+use crate::backend::{Backend, Factor};
+use crate::loss::Loss;
 
 /// [`Descent::dots`] and [`Descent::combine`] take at most this many terms.
 pub const BATCH_LIMIT: usize = 128;
@@ -17,7 +18,7 @@ pub struct Misfit<V> {
     pub scale: f64,
 }
 
-/// lower ≤ x ≤ upper. A missing bound is ±[`Real::LARGEST`](crate::Real::LARGEST), as a GPU need
+/// lower ≤ x ≤ upper. A missing bound is ±[`Real::LARGEST`](crate::real::Real::LARGEST), as a GPU need
 /// not have infinities.
 #[expect(missing_docs)]
 pub struct Bounds<V> {

@@ -2,22 +2,8 @@
 
 use std::cell::RefCell;
 
-use crate::{Backend, Real};
-
-/// A linear map A. No solver needs its entries.
-pub trait LinearOperator<B: Backend> {
-    /// (rows, columns).
-    fn shape(&self) -> (usize, usize);
-
-    /// y = Ax.
-    fn apply(&self, backend: &B, x: &B::Vector, y: &mut B::Vector);
-
-    /// y = Ax and xy = x·y, for square A. Stored matrices do both in one pass.
-    fn apply_dot(&self, backend: &B, x: &B::Vector, y: &mut B::Vector, xy: &mut B::Scalar) {
-        self.apply(backend, x, y);
-        backend.dot(x, y, xy);
-    }
-}
+use crate::backend::{Backend, LinearOperator};
+use crate::real::Real;
 
 /// A linear map whose transpose can be applied too.
 pub trait Transpose<B: Backend>: LinearOperator<B> {

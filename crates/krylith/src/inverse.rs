@@ -27,10 +27,6 @@ impl<'a> ApproximateInverse<'a> {
 
 impl std::fmt::Debug for ApproximateInverse<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(
-            f,
-            "ApproximateInverse {{ size: {}, .. }}",
-            self.0.rows()
-        )
+        write!(f, "ApproximateInverse {{ size: {}, .. }}", self.0.rows())
     }
 }

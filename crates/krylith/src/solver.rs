@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use krylith_cpu::memory::zeroed;
 use krylith_core::Progress;
+use krylith_cpu::memory::zeroed;
 use krylith_linear::{Diagnosis, Options, Report, Solution, System};
 use krylith_runtime::{Error, Matrix};
 
@@ -92,7 +92,8 @@ impl<'a> Solver<'a> {
         x: &mut [f64],
         mut tracer: impl FnMut(Progress, &[f64]) -> ControlFlow<()> + Send,
     ) -> Result<Report, Error> {
-        self.0.solve(b, x, &mut |_| ControlFlow::Continue(()), Some(&mut tracer))
+        self.0
+            .solve(b, x, &mut |_| ControlFlow::Continue(()), Some(&mut tracer))
     }
 
     /// Takes new values on the same pattern. The orderings, the device and the plan are kept.

@@ -22,7 +22,13 @@ pub struct BiCgStab<B: Backend> {
 
 impl<B: Backend> BiCgStab<B> {
     /// When it applies, and what it costs.
-    pub const PROPERTIES: Properties = Properties { needs: Needs::Nothing, products: 2, passes: 24, vectors: 6, restarts: false };
+    pub const PROPERTIES: Properties = Properties {
+        needs: Needs::Nothing,
+        products: 2,
+        passes: 24,
+        vectors: 6,
+        restarts: false,
+    };
 
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {

@@ -26,7 +26,13 @@ const GUARDS: usize = 3;
 
 impl<B: Backend> Cg<B> {
     /// When it applies, and what it costs.
-    pub const PROPERTIES: Properties = Properties { needs: Needs::Definiteness, products: 1, passes: 10, vectors: 2, restarts: false };
+    pub const PROPERTIES: Properties = Properties {
+        needs: Needs::Definiteness,
+        products: 1,
+        passes: 10,
+        vectors: 2,
+        restarts: false,
+    };
 
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {

@@ -160,7 +160,9 @@ impl<B: Backend> Driver<B> {
 
             let before = std::mem::replace(&mut residual, reference.norm());
             let factor = before.unit / residual.unit;
-            resume = (halt.is_none() && !residual.is_partial && residual.norm <= 1.5 * claimed * factor).then_some(factor);
+            resume =
+                (halt.is_none() && !residual.is_partial && residual.norm <= 1.5 * claimed * factor)
+                    .then_some(factor);
             if resume.is_none() {
                 (reduction, margin) = (SHORT_ROUND, 0.25);
             }
@@ -219,8 +221,7 @@ fn round<B: Backend>(
             }
             let progress = Progress::new(run.iterations, norm / start.norm * start.relative);
             let fetch = &mut |correction: &mut [f64]| system.backend.download(system.x, correction);
-            let is_refused =
-                reference.is_traced() && reference.trace(fetch, progress)?.is_break();
+            let is_refused = reference.is_traced() && reference.trace(fetch, progress)?.is_break();
             if (run.observer)(progress).is_break() || is_refused {
                 halt = Some(Status::Interrupted);
             }

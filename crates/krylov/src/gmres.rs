@@ -25,7 +25,13 @@ pub struct Gmres<B: Backend> {
 
 impl<B: Backend> Gmres<B> {
     /// When it applies, and what it costs.
-    pub const PROPERTIES: Properties = Properties { needs: Needs::Nothing, products: 1, passes: 100, vectors: 2, restarts: true };
+    pub const PROPERTIES: Properties = Properties {
+        needs: Needs::Nothing,
+        products: 1,
+        passes: 100,
+        vectors: 2,
+        restarts: true,
+    };
 
     /// For `size` unknowns, restarting after `cycle` iterations.
     pub fn new(backend: &B, size: usize, cycle: usize) -> Self {

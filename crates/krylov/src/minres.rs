@@ -33,7 +33,13 @@ struct Rotations {
 
 impl<B: Backend> Minres<B> {
     /// When it applies, and what it costs.
-    pub const PROPERTIES: Properties = Properties { needs: Needs::Symmetry, products: 1, passes: 24, vectors: 6, restarts: false };
+    pub const PROPERTIES: Properties = Properties {
+        needs: Needs::Symmetry,
+        products: 1,
+        passes: 24,
+        vectors: 6,
+        restarts: false,
+    };
 
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {

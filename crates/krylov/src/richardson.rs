@@ -17,7 +17,13 @@ pub struct Richardson<B: Backend> {
 
 impl<B: Backend> Richardson<B> {
     /// When it applies, and what it costs.
-    pub const PROPERTIES: Properties = Properties { needs: Needs::Nothing, products: 1, passes: 8, vectors: 2, restarts: false };
+    pub const PROPERTIES: Properties = Properties {
+        needs: Needs::Nothing,
+        products: 1,
+        passes: 8,
+        vectors: 2,
+        restarts: false,
+    };
 
     /// For `size` unknowns.
     pub fn new(backend: &B, size: usize) -> Self {

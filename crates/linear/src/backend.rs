@@ -16,7 +16,13 @@ pub trait Store: Backend {
     }
 
     /// Sets multigrid up. `finest` is `a`, if that is stored already.
-    fn cycle(&self, a: CsrView<'_>, _: &Layout, coarsening: Coarsening, finest: Option<Arc<Self::Matrix>>) -> Cycle<Self> {
+    fn cycle(
+        &self,
+        a: CsrView<'_>,
+        _: &Layout,
+        coarsening: Coarsening,
+        finest: Option<Arc<Self::Matrix>>,
+    ) -> Cycle<Self> {
         Cycle::new(self, Hierarchy::new(a, coarsening), finest)
     }
 
@@ -39,19 +45,33 @@ impl Store for krylith_runtime::Gpu<f64> {}
 #[cfg(feature = "gpu")]
 impl Store for krylith_runtime::Gpu<f32> {
     fn run_kernel(&self, action: &Action<'_>, x: &Self::Vector, y: &mut Self::Vector) -> bool {
-        (action.kernel.as_ref()).map(|kernel| self.encode(x, y, &**kernel)).is_some()
+        (action.kernel.as_ref())
+            .map(|kernel| self.encode(x, y, &**kernel))
+            .is_some()
     }
 }
 
 #[cfg(feature = "mpi")]
 impl<B: Backend> Store for krylith_mpi::Distributed<B> {
     fn store(&self, a: CsrView<'_>, layout: &Layout, structure: Structure) -> Self::Matrix {
-        self.store(&layout.part(a).expect("the rows are distributed"), structure)
+        self.store(
+            &layout.part(a).expect("the rows are distributed"),
+            structure,
+        )
     }
 
-    fn cycle(&self, a: CsrView<'_>, layout: &Layout, coarsening: Coarsening, finest: Option<Arc<Self::Matrix>>) -> Cycle<Self> {
+    fn cycle(
+        &self,
+        a: CsrView<'_>,
+        layout: &Layout,
+        coarsening: Coarsening,
+        finest: Option<Arc<Self::Matrix>>,
+    ) -> Cycle<Self> {
         let part = layout.part(a).expect("the rows are distributed");
-        let symmetric = Structure { symmetric: true, ..Structure::GENERAL };
+        let symmetric = Structure {
+            symmetric: true,
+            ..Structure::GENERAL
+        };
         let finest = finest.unwrap_or_else(|| self.store(&part, symmetric).into());
         let aggressive = matches!(coarsening, Coarsening::Classical { aggressive: true });
         krylith_precond::amg::distributed::cycle(self, &part, finest, aggressive)

@@ -77,9 +77,14 @@ pub fn diagnose(matrix: Matrix<'_>, options: &Options) -> Result<Diagnosis, Erro
         let unit = power_of_two_near(rows::max(a.nonzeros(), |k| a.values[k].abs()));
         let scaled = map_values(a, |_, _, value| value / unit);
         if a.rows() == a.cols {
-            let Prepared { problem, solver, .. } = Prepared::new(Matrix(Form::Entries(a.into())), options, true, context)?;
-let planner = solver.planner;
-            let others: Vec<_> = planner.alternatives().map(|plan| plan.to_string()).collect();
+            let Prepared {
+                problem, solver, ..
+            } = Prepared::new(Matrix(Form::Entries(a.into())), options, true, context)?;
+            let planner = solver.planner;
+            let others: Vec<_> = planner
+                .alternatives()
+                .map(|plan| plan.to_string())
+                .collect();
             if !others.is_empty() {
                 context.notes.decide(format!(
                     "if that is slow, the quickest by forecast of: {}",
@@ -104,8 +109,7 @@ let planner = solver.planner;
                         .map(|end| if end.abs() < 1e-15 { 0.0 } else { unit * end })
                         .into(),
                 );
-                diagnosis.definiteness =
-                    definiteness(spectrum, &profile, &problem);
+                diagnosis.definiteness = definiteness(spectrum, &profile, &problem);
                 let (low, high) = (spectrum.smallest.abs(), spectrum.largest.abs());
                 (diagnosis.condition, diagnosis.settled) =
                     (low.max(high) / low.min(high), spectrum.settled);
@@ -152,11 +156,7 @@ fn spectrum_of(
 }
 
 /// Claims only what is proved: by a pair of signs, by dominance, or by a Cholesky factorisation.
-fn definiteness(
-    spectrum: Spectrum,
-    profile: &Profile,
-    problem: &Problem<'_>,
-) -> Definiteness {
+fn definiteness(spectrum: Spectrum, profile: &Profile, problem: &Problem<'_>) -> Definiteness {
     let Spectrum {
         smallest, largest, ..
     } = spectrum;
@@ -189,9 +189,7 @@ fn definiteness(
         Some(Ok(factor)) if factor.zero_pivots() > 0 => Definiteness::Semidefinite,
         Some(Ok(_)) => definite,
         Some(Err(Failure::Indefinite)) => Definiteness::Indefinite,
-        _ if profile.dominant_rows == profile.size && profile.same_sign_share() == 0.0 => {
-            definite
-        }
+        _ if profile.dominant_rows == profile.size && profile.same_sign_share() == 0.0 => definite,
         _ => Definiteness::Unknown,
     }
 }

@@ -56,6 +56,7 @@ methods! {
 
 impl Method {
     pub(crate) fn needs(self) -> Needs {
-        self.properties().map_or(Needs::Nothing, |properties| properties.needs)
+        self.properties()
+            .map_or(Needs::Nothing, |properties| properties.needs)
     }
 }

@@ -101,7 +101,11 @@ pub struct Weighted<'a, B: Backend> {
 
 impl<'a, B: Backend> Weighted<'a, B> {
     pub fn new(backend: &B, inner: &'a dyn LinearOperator<B>, d: &[f64]) -> Self {
-        Self { inner, d: backend.vector(d), scratch: backend.zeros(d.len()).into() }
+        Self {
+            inner,
+            d: backend.vector(d),
+            scratch: backend.zeros(d.len()).into(),
+        }
     }
 }
 

@@ -44,7 +44,14 @@ pub struct Attempt<'o> {
 
 impl<'o> Attempt<'o> {
     pub fn new(observer: &'o mut Observer<'o>, max_iterations: usize) -> Self {
-        Self { observer, max_iterations, iterations: 0, may_estimate: false, error_estimate: None, is_at_rounding_level: false }
+        Self {
+            observer,
+            max_iterations,
+            iterations: 0,
+            may_estimate: false,
+            error_estimate: None,
+            is_at_rounding_level: false,
+        }
     }
 }
 
@@ -52,23 +59,39 @@ impl<'o> Attempt<'o> {
 enum Outcome {
     Ended(Status),
     /// Another candidate is forecast to finish before this one's `remaining` iterations would.
-    Slow { next: usize, remaining: f64 },
+    Slow {
+        next: usize,
+        remaining: f64,
+    },
     DeviceFailed(DeviceError),
 }
 
 impl AdaptiveSolver {
     pub fn new(planner: Planner, context: &Context) -> Result<Self, Error> {
-        Ok(Self { planner, engine: engine(context.target())?, installed: None, facts: Facts::default(), failed_setup: None })
+        Ok(Self {
+            planner,
+            engine: engine(context.target())?,
+            installed: None,
+            facts: Facts::default(),
+            failed_setup: None,
+        })
     }
 
     /// Starts afresh on the context's target, and gives the engine that it had.
     pub fn reopen(&mut self, context: &Context) -> Result<Box<dyn Engine>, Error> {
         (self.installed, self.failed_setup) = (None, None);
-Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
+        Ok(std::mem::replace(
+            &mut self.engine,
+            engine(context.target())?,
+        ))
     }
 
     /// Sets the current plan up, unless it is. Gives the status where that fails.
-    pub fn install(&mut self, problem: &Problem<'_>, context: &mut Context) -> Result<Option<Status>, Error> {
+    pub fn install(
+        &mut self,
+        problem: &Problem<'_>,
+        context: &mut Context,
+    ) -> Result<Option<Status>, Error> {
         let plan = self.planner.plan();
         if self.installed == Some(plan) {
             return Ok(None);
@@ -77,7 +100,10 @@ Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
         }
         context.enter(Phase::Setup);
         if plan.class().needs_host() && context.target().is_gpu() {
-            context.notes.warn(format!("{} makes triangular solves, so it runs on the host", plan.name()));
+            context.notes.warn(format!(
+                "{} makes triangular solves, so it runs on the host",
+                plan.name()
+            ));
         }
         (self.installed, self.facts) = (None, Facts::default());
         match self.engine.install(problem, &mut self.planner, context) {
@@ -124,10 +150,16 @@ Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
                     continue;
                 }
                 // Nothing gets past the limit that rounding sets, or does better than exact factors.
-                _ if ran && self.facts.is_singular && self.facts.is_exact && !problem.null_space.is_known() => {
+                _ if ran
+                    && self.facts.is_singular
+                    && self.facts.is_exact
+                    && !problem.null_space.is_known() =>
+                {
                     return Ok(Status::Inconsistent);
                 }
-                _ if attempt.is_at_rounding_level || ran && self.facts.is_exact => return Ok(Status::Stagnated),
+                _ if attempt.is_at_rounding_level || ran && self.facts.is_exact => {
+                    return Ok(Status::Stagnated);
+                }
                 Outcome::Ended(status) => {
                     iterate.drop_weights();
                     match self.planner.after_failure(problem, context, status) {
@@ -137,7 +169,10 @@ Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
                 }
             };
             let (next, iterations) = (self.planner.plan(), attempt.iterations);
-            context.notes.decide(format!("after {iterations} iterations {plan} {why}, so {next} takes over, as {}", next.reason));
+            context.notes.decide(format!(
+                "after {iterations} iterations {plan} {why}, so {next} takes over, as {}",
+                next.reason
+            ));
         }
     }
 
@@ -156,22 +191,35 @@ Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
                 iterate.restore_best();
             }
             let status = match outcome {
-                Outcome::Ended(status) if status == Status::Converged || !is_final(status) => status,
+                Outcome::Ended(status) if status == Status::Converged || !is_final(status) => {
+                    status
+                }
                 outcome => return Ok(outcome),
             };
             let has_settled = matches!(status, Status::Converged | Status::Stagnated);
-            let failure = if has_settled { Status::Stagnated } else { status };
+            let failure = if has_settled {
+                Status::Stagnated
+            } else {
+                status
+            };
             return Ok(Outcome::Ended(match judge(iterate) {
                 Verdict::Converged => Status::Converged,
                 Verdict::Inconsistent { empty_row } if has_settled || self.facts.is_exact => {
                     if let Some(row) = empty_row {
-                        context.notes.warn(format!("row {} of the matrix is empty, and b is not zero there", row + 1));
+                        context.notes.warn(format!(
+                            "row {} of the matrix is empty, and b is not zero there",
+                            row + 1
+                        ));
                     }
                     Status::Inconsistent
                 }
-                Verdict::AtRoundingLevel => self.accept_rounding(problem, context, iterate, attempt)?.unwrap_or(failure),
+                Verdict::AtRoundingLevel => self
+                    .accept_rounding(problem, context, iterate, attempt)?
+                    .unwrap_or(failure),
                 Verdict::Short(Some(shortfall))
-                    if round < WEIGHTINGS && (status == Status::Converged || round < 2 && status != Status::Indefinite) =>
+                    if round < WEIGHTINGS
+                        && (status == Status::Converged
+                            || round < 2 && status != Status::Indefinite) =>
                 {
                     if let (Some(row), None) = (shortfall.hidden_row, iterate.weights()) {
                         context.notes.decide(format!(
@@ -189,24 +237,39 @@ Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
     }
 
     /// Runs the installed plan under the rate monitor.
-    fn run(&mut self, problem: &Problem<'_>, context: &mut Context, iterate: &mut Iterate<'_, '_>, attempt: &mut Attempt<'_>) -> Outcome {
+    fn run(
+        &mut self,
+        problem: &Problem<'_>,
+        context: &mut Context,
+        iterate: &mut Iterate<'_, '_>,
+        attempt: &mut Attempt<'_>,
+    ) -> Outcome {
         context.enter(Phase::Solve);
         if problem.null_space.is_known() {
             // A set-up may just have added to it.
             iterate.measure();
         }
         let (start, stop, plan) = (iterate.norm(), context.stop(), self.planner.plan());
-        let mut monitor = RateMonitor::new(start.relative, start.relative * start.goal / start.norm);
+        let mut monitor =
+            RateMonitor::new(start.relative, start.relative * start.goal / start.norm);
         let mut slow = None;
         let mut observer = |progress: Progress| {
             stop.agree((attempt.observer)(progress))?;
             if let Some(remaining) = monitor.record(progress.residual) {
-                slow = (self.planner.quicker(problem, context, remaining)).map(|next| Outcome::Slow { next, remaining });
+                slow = (self.planner.quicker(problem, context, remaining))
+                    .map(|next| Outcome::Slow { next, remaining });
             }
-            if slow.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if slow.is_some() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         };
         let mut run = Run {
-            stop: Stop { max_iterations: attempt.max_iterations, deadline: stop.deadline() },
+            stop: Stop {
+                max_iterations: attempt.max_iterations,
+                deadline: stop.deadline(),
+            },
             patience: plan.patience(problem, problem.comm().any(context.target().is_mixed)),
             observer: &mut observer,
             iterations: attempt.iterations,
@@ -215,7 +278,9 @@ Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
         let total = run.iterations;
         context.count_iterations(total - std::mem::replace(&mut attempt.iterations, total));
         match result {
-            Ok(Status::Interrupted) => slow.unwrap_or(Outcome::Ended(stop.explain(Status::Interrupted))),
+            Ok(Status::Interrupted) => {
+                slow.unwrap_or(Outcome::Ended(stop.explain(Status::Interrupted)))
+            }
             Ok(status) => Outcome::Ended(status),
             Err(error) => Outcome::DeviceFailed(error),
         }
@@ -231,7 +296,11 @@ Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
     ) -> Result<Option<Status>, Error> {
         // Beyond this, x may merely have grown until its rounding hides the residual.
         attempt.is_at_rounding_level = iterate.relative_residual() <= 1e-3;
-        let Some(sources) = attempt.may_estimate.then(|| error_sources(iterate)).flatten() else {
+        let Some(sources) = attempt
+            .may_estimate
+            .then(|| error_sources(iterate))
+            .flatten()
+        else {
             return Ok(None);
         };
         let (stop, mut estimate) = (context.stop(), 0.0);
@@ -241,10 +310,13 @@ Ok(std::mem::replace(&mut self.engine, engine(context.target())?))
             let mut error = zeroed(source.len());
             let observer = &mut |_| stop.monitor("estimating the error", 0.0);
             let mut inner = Attempt::new(observer, 2 * attempt.iterations + 100);
-            let mut correction = Iterate::new(problem, &source, &mut error, Tolerance { rtol, atol: 0.0 })?;
+            let mut correction =
+                Iterate::new(problem, &source, &mut error, Tolerance { rtol, atol: 0.0 })?;
             match self.solve(problem, context, &mut correction, &mut inner)? {
                 status @ (Status::TimeLimit | Status::Interrupted) => return Ok(Some(status)),
-                status if status != Status::Converged && !inner.is_at_rounding_level => return Ok(None),
+                status if status != Status::Converged && !inner.is_at_rounding_level => {
+                    return Ok(None);
+                }
                 _ => estimate += relative_size(iterate, &error),
             }
         }
@@ -260,5 +332,8 @@ fn is_final(status: Status) -> bool {
 
 /// Whether the caller's limits, or the caller, ended it.
 pub fn is_out_of_budget(status: Status) -> bool {
-    matches!(status, Status::MaxIterations | Status::TimeLimit | Status::Interrupted)
+    matches!(
+        status,
+        Status::MaxIterations | Status::TimeLimit | Status::Interrupted
+    )
 }

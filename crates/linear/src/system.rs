@@ -31,25 +31,43 @@ fn active<'p>(problem: &'p Problem<'_>, reduced: &'p Option<Reduced>) -> &'p Pro
 }
 
 /// Chooses a plan and a device, and sets nothing up yet.
-fn plan(problem: &Problem<'_>, options: &Options, context: &mut Context) -> Result<AdaptiveSolver, Error> {
+fn plan(
+    problem: &Problem<'_>,
+    options: &Options,
+    context: &mut Context,
+) -> Result<AdaptiveSolver, Error> {
     let planner = Planner::new(problem, options, Analyses::default(), context)?;
     context.choose_target(planner.task(problem))?;
-    context.notes.decide(format!("{}, as {}", planner.plan(), planner.plan().reason));
+    context
+        .notes
+        .decide(format!("{}, as {}", planner.plan(), planner.plan().reason));
     AdaptiveSolver::new(planner, context)
 }
 
 impl<'a> Prepared<'a> {
-    pub fn new(a: Matrix<'a>, options: &Options, may_reduce: bool, context: &mut Context) -> Result<Self, Error> {
+    pub fn new(
+        a: Matrix<'a>,
+        options: &Options,
+        may_reduce: bool,
+        context: &mut Context,
+    ) -> Result<Self, Error> {
         agree(context.comm(), options.check())?;
         let problem = Problem::new(a, options, None, &mut context.notes)?;
-        let reduced = may_reduce.then(|| Reduced::find(&problem, options, context)).flatten();
+        let reduced = may_reduce
+            .then(|| Reduced::find(&problem, options, context))
+            .flatten();
         let solver = plan(active(&problem, &reduced), options, context)?;
-        Ok(Self { problem, reduced, solver })
+        Ok(Self {
+            problem,
+            reduced,
+            solver,
+        })
     }
 
     /// Sets the current plan up. Gives the status where that fails.
     fn install(&mut self, context: &mut Context) -> Result<Option<Status>, Error> {
-        self.solver.install(active(&self.problem, &self.reduced), context)
+        self.solver
+            .install(active(&self.problem, &self.reduced), context)
     }
 }
 
@@ -71,18 +89,28 @@ impl<'a> System<'a> {
         let mut context = Context::new(&options.hardware, options.time_limit)?;
         let prepared = context.run(|context| {
             let mut prepared = Prepared::new(a, options, false, context)?;
-            let Prepared { problem, solver, .. } = &mut prepared;
+            let Prepared {
+                problem, solver, ..
+            } = &mut prepared;
             solver.planner.skip_trial(problem, context);
             loop {
                 let plan = solver.planner.plan();
                 // No refinement will follow, so factors must be in `f64`.
-                let failure = match plan.is_in_single() && options.hardware.precision != Precision::Mixed {
-                    true => Some(Status::Stagnated),
-                    false => solver.install(problem, context)?,
+                let failure =
+                    match plan.is_in_single() && options.hardware.precision != Precision::Mixed {
+                        true => Some(Status::Stagnated),
+                        false => solver.install(problem, context)?,
+                    };
+                let Some(status) = failure else {
+                    return Ok(prepared);
                 };
-                let Some(status) = failure else { return Ok(prepared) };
-                if status == Status::Interrupted || !solver.planner.after_failure(problem, context, status) {
-                    return Err(Error::input(format!("{} failed on this matrix: {status}", plan.name())));
+                if status == Status::Interrupted
+                    || !solver.planner.after_failure(problem, context, status)
+                {
+                    return Err(Error::input(format!(
+                        "{} failed on this matrix: {status}",
+                        plan.name()
+                    )));
                 }
             }
         })?;
@@ -111,26 +139,42 @@ impl<'a> System<'a> {
 
     /// An approximation to A⁻¹r.
     pub fn precondition(&mut self, r: &[f64]) -> Result<Vec<f64>, Error> {
-        self.run(Phase::Solve, |Prepared { problem, solver, .. }, context| {
-            check_vector("the vector", r, problem.rows())?;
-            if let Some(status) = solver.install(problem, context)? {
-                return Err(Error::system(format!("the preconditioner could not be set up again: {status}")));
-            }
-            Ok(problem.precondition(r, |working| solver.engine.precondition(working))?)
-        })
+        self.run(
+            Phase::Solve,
+            |Prepared {
+                 problem, solver, ..
+             },
+             context| {
+                check_vector("the vector", r, problem.rows())?;
+                if let Some(status) = solver.install(problem, context)? {
+                    return Err(Error::system(format!(
+                        "the preconditioner could not be set up again: {status}"
+                    )));
+                }
+                Ok(problem.precondition(r, |working| solver.engine.precondition(working))?)
+            },
+        )
     }
 
     /// Takes new values on the same pattern. The analysis, the device and the plan are kept.
     pub fn update(&mut self, a: Matrix<'a>) -> Result<(), Error> {
         self.run(Phase::Setup, |prepared, context| {
-            let Prepared { problem: old, reduced: old_reduced, solver } = prepared;
+            let Prepared {
+                problem: old,
+                reduced: old_reduced,
+                solver,
+            } = prepared;
             let is_serial = !old.layout.is_distributed();
             if is_serial && !have_one_pattern(&a, &old.given) {
-                return Err(Error::input("the new matrix has another pattern, and needs a solver of its own"));
+                return Err(Error::input(
+                    "the new matrix has another pattern, and needs a solver of its own",
+                ));
             }
             let options = &solver.planner.options.clone();
             let problem = Problem::new(a, options, Some(old), &mut context.notes)?;
-            let reduced = old_reduced.as_ref().and_then(|_| Reduced::find(&problem, options, context));
+            let reduced = old_reduced
+                .as_ref()
+                .and_then(|_| Reduced::find(&problem, options, context));
             let mut analyses = std::mem::take(&mut solver.planner.analyses);
             match is_serial && problem.profile.is_symmetric() == old.profile.is_symmetric() {
                 true => analyses.retain_fitting(active(&problem, &reduced)),
@@ -146,49 +190,85 @@ impl<'a> System<'a> {
     }
 
     /// Solves from the guess in `x`, and leaves the best iterate there.
-    pub fn solve(&mut self, b: &[f64], x: &mut [f64], observer: &mut Observer<'_>, tracer: Option<&mut Tracer<'_>>) -> Result<Report, Error> {
-        self.run(Phase::Solve, |Prepared { problem, reduced, solver }, context| {
-            let check = |name, vector: &[f64]| check_vector(name, vector, problem.rows());
-            agree(problem.comm(), check("the right-hand side", b).and(check("the initial guess", x)))?;
-            #[cfg(feature = "mpi")]
-            let sent = (context.target().ranks.as_ref()).map(|ranks| (ranks.clone(), ranks.traffic()));
-            let (options, stop) = (&solver.planner.options, context.stop());
-            let mut tracer = tracer.map(|tracer| move |progress: Progress, x: &[f64]| stop.agree(tracer(progress, x)));
-            let observer = &mut |progress| observer(progress);
-            let max_iterations = (options.max_iterations).unwrap_or((20 * problem.profile.size).max(100_000));
-            let mut attempt = Attempt::new(observer, max_iterations);
-            attempt.may_estimate = !options.demands_tolerance();
-            let mut iterate = Iterate::new(problem, b, x, Tolerance { rtol: options.rtol, atol: options.atol })?;
-            iterate.tracer = tracer.as_mut().map(|tracer| tracer as &mut Tracer<'_>);
-            let outcome = solve(problem, reduced, solver, context, &mut iterate, &mut attempt);
-            iterate.restore_best();
-            let (status, backward_error) = (outcome?, backward_error(&iterate));
-            #[cfg(feature = "mpi")]
-            if let Some((ranks, before)) = sent {
-                context.notes.decide(ranks.describe_traffic_since(before));
-            }
-            let mut facts = solver.facts.clone();
-            solver.facts.levels.clear();
-            if let (Some(reduced), Some(a)) = (reduced, problem.given.entries()) {
-                reduced.complete(a, &mut facts);
-            }
-            let ((execution, warnings), plan) = (context.report(), solver.planner.plan());
-            Ok(Report {
-                status,
-                residual: iterate.relative_residual(),
-                backward_error,
-                error_estimate: attempt.error_estimate,
-                iterations: attempt.iterations,
-                method: plan.method,
-                preconditioner: plan.name(),
-                levels: facts.levels,
-                factor_entries: facts.factor_entries,
-                inertia: facts.inertia,
-                log_determinant: facts.log_determinant,
-                execution,
-                warnings,
-            })
-        })
+    pub fn solve(
+        &mut self,
+        b: &[f64],
+        x: &mut [f64],
+        observer: &mut Observer<'_>,
+        tracer: Option<&mut Tracer<'_>>,
+    ) -> Result<Report, Error> {
+        self.run(
+            Phase::Solve,
+            |Prepared {
+                 problem,
+                 reduced,
+                 solver,
+             },
+             context| {
+                let check = |name, vector: &[f64]| check_vector(name, vector, problem.rows());
+                agree(
+                    problem.comm(),
+                    check("the right-hand side", b).and(check("the initial guess", x)),
+                )?;
+                #[cfg(feature = "mpi")]
+                let sent =
+                    (context.target().ranks.as_ref()).map(|ranks| (ranks.clone(), ranks.traffic()));
+                let (options, stop) = (&solver.planner.options, context.stop());
+                let mut tracer = tracer.map(|tracer| {
+                    move |progress: Progress, x: &[f64]| stop.agree(tracer(progress, x))
+                });
+                let observer = &mut |progress| observer(progress);
+                let max_iterations =
+                    (options.max_iterations).unwrap_or((20 * problem.profile.size).max(100_000));
+                let mut attempt = Attempt::new(observer, max_iterations);
+                attempt.may_estimate = !options.demands_tolerance();
+                let mut iterate = Iterate::new(
+                    problem,
+                    b,
+                    x,
+                    Tolerance {
+                        rtol: options.rtol,
+                        atol: options.atol,
+                    },
+                )?;
+                iterate.tracer = tracer.as_mut().map(|tracer| tracer as &mut Tracer<'_>);
+                let outcome = solve(
+                    problem,
+                    reduced,
+                    solver,
+                    context,
+                    &mut iterate,
+                    &mut attempt,
+                );
+                iterate.restore_best();
+                let (status, backward_error) = (outcome?, backward_error(&iterate));
+                #[cfg(feature = "mpi")]
+                if let Some((ranks, before)) = sent {
+                    context.notes.decide(ranks.describe_traffic_since(before));
+                }
+                let mut facts = solver.facts.clone();
+                solver.facts.levels.clear();
+                if let (Some(reduced), Some(a)) = (reduced, problem.given.entries()) {
+                    reduced.complete(a, &mut facts);
+                }
+                let ((execution, warnings), plan) = (context.report(), solver.planner.plan());
+                Ok(Report {
+                    status,
+                    residual: iterate.relative_residual(),
+                    backward_error,
+                    error_estimate: attempt.error_estimate,
+                    iterations: attempt.iterations,
+                    method: plan.method,
+                    preconditioner: plan.name(),
+                    levels: facts.levels,
+                    factor_entries: facts.factor_entries,
+                    inertia: facts.inertia,
+                    log_determinant: facts.log_determinant,
+                    execution,
+                    warnings,
+                })
+            },
+        )
     }
 }
 
@@ -211,7 +291,9 @@ fn solve(
         }
         iterate.restore_best();
         context.enter(Phase::Setup);
-        context.notes.decide("the whole system takes over from the reduced one");
+        context
+            .notes
+            .decide("the whole system takes over from the reduced one");
         *solver = plan(problem, &solver.planner.options, context)?;
         *reduced = None;
     }

@@ -7,7 +7,8 @@ use krylith_core::{
 };
 
 use crate::matrix::Split;
-use crate::{Part, Ranks};
+use crate::part::Part;
+use crate::ranks::Ranks;
 
 /// Which vectors are split among the ranks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -276,5 +277,41 @@ impl<B: Backend> Backend for Distributed<B> {
 
     fn settle(&self, _: &mut Vec<f64>) -> Result<(), DeviceError> {
         self.health()
+    }
+}
+
+impl<B: Backend> LinearOperator<Distributed<B>> for Split<B> {
+    fn shape(&self) -> (usize, usize) {
+        self.own.shape()
+    }
+
+    fn apply(&self, backend: &Distributed<B>, x: &B::Vector, y: &mut B::Vector) {
+        self.overlap(
+            &backend.local,
+            x,
+            y,
+            |y| self.own.apply(&backend.local, x, y),
+            |_| (),
+        );
+    }
+
+    fn apply_dot(&self, backend: &Distributed<B>, x: &B::Vector, y: &mut B::Vector, xy: &mut f64) {
+        let local = &backend.local;
+        let mut parts = [0.0; 2].map(|value| local.scalar(value));
+        let [inner, outer] = &mut parts;
+        self.overlap(
+            local,
+            x,
+            y,
+            |y| self.own.apply_dot(local, x, y, inner),
+            |border| {
+                border.pick.apply(local, x, &mut border.spare[0]);
+                local.dot(&border.spare[0], &border.image, outer);
+            },
+        );
+        *xy = backend
+            .totals(&parts, backend.splits_unknowns())
+            .iter()
+            .sum();
     }
 }

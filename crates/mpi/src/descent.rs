@@ -4,8 +4,7 @@ use krylith_core::pace::{ALIGNMENT, CURVATURE, LENGTH};
 use krylith_core::{Bounds, Descent, Factor, Misfit, Motion, Pace, PaceRule, Prox};
 use krylith_cpu::Cpu;
 
-use crate::Distributed;
-use crate::backend::constant;
+use crate::backend::{Distributed, constant};
 
 impl<B: Descent> Distributed<B> {
     /// Runs a local kernel on the pace, and takes back the sums that it left in these places.

@@ -6,7 +6,7 @@ use krylith_core::{Backend, Csr, CsrView, LinearOperator, Structure};
 use krylith_sparse::transpose;
 
 use crate::halo::Halo;
-use crate::{Distributed, Part};
+use crate::part::Part;
 
 /// A stored matrix of [`Distributed`].
 pub struct Split<B: Backend> {
@@ -98,41 +98,5 @@ impl<B: Backend> Split<B> {
         coupling.apply(backend, &ghosts.0, image);
         outer(border);
         backend.add_product(&border.put, &border.image, y);
-    }
-}
-
-impl<B: Backend> LinearOperator<Distributed<B>> for Split<B> {
-    fn shape(&self) -> (usize, usize) {
-        self.own.shape()
-    }
-
-    fn apply(&self, backend: &Distributed<B>, x: &B::Vector, y: &mut B::Vector) {
-        self.overlap(
-            &backend.local,
-            x,
-            y,
-            |y| self.own.apply(&backend.local, x, y),
-            |_| (),
-        );
-    }
-
-    fn apply_dot(&self, backend: &Distributed<B>, x: &B::Vector, y: &mut B::Vector, xy: &mut f64) {
-        let local = &backend.local;
-        let mut parts = [0.0; 2].map(|value| local.scalar(value));
-        let [inner, outer] = &mut parts;
-        self.overlap(
-            local,
-            x,
-            y,
-            |y| self.own.apply_dot(local, x, y, inner),
-            |border| {
-                border.pick.apply(local, x, &mut border.spare[0]);
-                local.dot(&border.spare[0], &border.image, outer);
-            },
-        );
-        *xy = backend
-            .totals(&parts, backend.splits_unknowns())
-            .iter()
-            .sum();
     }
 }

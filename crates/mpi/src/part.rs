@@ -5,7 +5,8 @@ use krylith_cpu::memory::{reserved, tabulate};
 use krylith_cpu::rows;
 
 use crate::halo::Halo;
-use crate::{Partition, Ranks};
+use crate::partition::Partition;
+use crate::ranks::Ranks;
 
 /// Rows whose columns are numbered globally, with the halo that those columns need.
 pub struct Part<'a> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::Ranks;
+use crate::ranks::Ranks;
 
 /// Where each rank's run starts, and then where the last ends.
 #[derive(Clone, Debug)]

@@ -78,10 +78,17 @@ impl Ranks {
     /// A sentence on the most that any rank has sent since it had sent `before`.
     pub fn describe_traffic_since(&self, before: Traffic) -> String {
         let now = self.traffic();
-        let mut counts = [now.reductions - before.reductions, now.messages - before.messages, now.bytes - before.bytes].map(|count| count as f64);
+        let mut counts = [
+            now.reductions - before.reductions,
+            now.messages - before.messages,
+            now.bytes - before.bytes,
+        ]
+        .map(|count| count as f64);
         self.max(&mut counts);
         let [reductions, messages, bytes] = counts;
-        format!("the busiest rank took part in {reductions} collectives, and sent {messages} messages of {bytes} bytes in all")
+        format!(
+            "the busiest rank took part in {reductions} collectives, and sent {messages} messages of {bytes} bytes in all"
+        )
     }
 
     fn reduce(&self, values: &mut [f64], operation: SystemOperation) {
@@ -114,7 +121,10 @@ impl Ranks {
         let lengths = tabulate(own.rows(), |i| own.span(i).len() as u32);
         let lengths = self.gather(&lengths, &self.gather_counts(own.rows()));
         let counts = self.gather_counts(own.nonzeros());
-        let (columns, values) = (self.gather(own.columns, &counts), self.gather(own.values, &counts));
+        let (columns, values) = (
+            self.gather(own.columns, &counts),
+            self.gather(own.values, &counts),
+        );
         Csr::new(own.cols, offsets_of(&lengths), columns, values)
     }
 

@@ -5,7 +5,8 @@ use std::path::Path;
 use krylith_core::{Collective, Communicator, Fault};
 use krylith_io::{Share, SparseMatrix, Triplets, read_share};
 
-use crate::{Partition, Ranks};
+use crate::partition::Partition;
+use crate::ranks::Ranks;
 
 /// Rows are weighed in at most this many runs.
 const RUNS: usize = 1 << 18;

@@ -38,7 +38,8 @@ impl CollectiveStop {
         }
         let votes = [flow.is_break(), self.is_late()].map(f64::from);
         let [breaks, late] = self.hardware.comm().totals(votes);
-        self.has_timed_out.store(breaks == 0.0 && late > 0.0, Relaxed);
+        self.has_timed_out
+            .store(breaks == 0.0 && late > 0.0, Relaxed);
         if breaks + late > 0.0 {
             ControlFlow::Break(())
         } else {

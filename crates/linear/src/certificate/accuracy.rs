@@ -9,7 +9,11 @@ use super::iterate::Iterate;
 /// ‖b − Ax‖∞/(‖A‖∞‖x‖∞ + ‖b‖∞).
 pub fn backward_error(iterate: &Iterate<'_, '_>) -> f64 {
     let [r, x, b] = [&iterate.r[..], iterate.x, iterate.b].map(|v| iterate.problem.max_of(v));
-    if r == 0.0 { 0.0 } else { r / (iterate.problem.norm * x + b) }
+    if r == 0.0 {
+        0.0
+    } else {
+        r / (iterate.problem.norm * x + b)
+    }
 }
 
 /// Two right-hand sides whose solutions add up to an estimate of the error.
@@ -19,18 +23,26 @@ pub fn backward_error(iterate: &Iterate<'_, '_>) -> f64 {
 /// even where the first is small by luck.
 pub fn error_sources(iterate: &Iterate<'_, '_>) -> Option<[Vec<f64>; 2]> {
     let (problem, b) = (iterate.problem, iterate.b);
-    let (a, x) = (problem.given.entries()?, problem.layout.with_ghosts(iterate.x));
+    let (a, x) = (
+        problem.given.entries()?,
+        problem.layout.with_ghosts(iterate.x),
+    );
     let exact = tabulate(b.len(), |i| {
         let (sum, lost) = a.entries(i).fold((b[i], 0.0), |(sum, lost), (j, a)| {
             let product = -a * x.at(j);
             let (total, lost_in_product) = (sum + product, (-a).mul_add(x.at(j), -product));
             let kept = total - sum;
-            (total, lost + lost_in_product + ((sum - (total - kept)) + (product - kept)))
+            (
+                total,
+                lost + lost_in_product + ((sum - (total - kept)) + (product - kept)),
+            )
         });
         sum + lost
     });
     let rounded = tabulate(b.len(), |i| {
-        let size = a.entries(i).fold(0.0, |size: f64, (j, a)| size.hypot(a * x.at(j)));
+        let size = a
+            .entries(i)
+            .fold(0.0, |size: f64, (j, a)| size.hypot(a * x.at(j)));
         // The relative error of rounding has a standard deviation of about ε/5.
         let is_negative = Random::new((problem.layout.first + i) as u64).bits() >> 63 == 1;
         0.2 * f64::EPSILON * if is_negative { -size } else { size }
@@ -39,7 +51,9 @@ pub fn error_sources(iterate: &Iterate<'_, '_>) -> Option<[Vec<f64>; 2]> {
     Some([exact, rounded].map(|source| {
         let order = &problem.renumbering;
         let mut working = tabulate(b.len(), |i| source[order.given(i)]);
-        problem.null_space.project_residual(&problem.layout, &mut working);
+        problem
+            .null_space
+            .project_residual(&problem.layout, &mut working);
         tabulate(b.len(), |i| working[order.working(i)])
     }))
 }
@@ -48,8 +62,14 @@ pub fn error_sources(iterate: &Iterate<'_, '_>) -> Option<[Vec<f64>; 2]> {
 pub fn relative_size(iterate: &Iterate<'_, '_>, change: &[f64]) -> f64 {
     let (problem, x) = (iterate.problem, &*iterate.x);
     let (moved, terms) = (problem.magnitudes(change), problem.magnitudes(x));
-    let sizes = (problem.fields()).norms(problem.comm(), |i| [moved[i], terms[i] + iterate.b[i].abs()]);
-    let in_fields = problem.comm().largest(rows::max(sizes.len(), |k| sizes[k][0] / sizes[k][1]));
+    let sizes = (problem.fields()).norms(problem.comm(), |i| {
+        [moved[i], terms[i] + iterate.b[i].abs()]
+    });
+    let in_fields = problem
+        .comm()
+        .largest(rows::max(sizes.len(), |k| sizes[k][0] / sizes[k][1]));
     let in_norm = problem.norm_of(change) / problem.norm_of(x);
-    in_fields.max(in_norm).max(problem.max_of(change) / problem.max_of(x))
+    in_fields
+        .max(in_norm)
+        .max(problem.max_of(change) / problem.max_of(x))
 }

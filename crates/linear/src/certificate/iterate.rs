@@ -72,10 +72,17 @@ struct Weighting {
 }
 
 impl<'s, 'a> Iterate<'s, 'a> {
-    pub fn new(problem: &'s Problem<'a>, b: &'s [f64], x: &'s mut [f64], tolerance: Tolerance) -> Result<Self, Error> {
+    pub fn new(
+        problem: &'s Problem<'a>,
+        b: &'s [f64],
+        x: &'s mut [f64],
+        tolerance: Tolerance,
+    ) -> Result<Self, Error> {
         let b_norm = problem.norm_of(b);
         if b_norm == f64::INFINITY {
-            return Err(Error::input("the norm of the right-hand side overflows f64: scale it down"));
+            return Err(Error::input(
+                "the norm of the right-hand side overflows f64: scale it down",
+            ));
         }
         if b_norm == 0.0 {
             x.fill(0.0);
@@ -122,30 +129,53 @@ impl<'s, 'a> Iterate<'s, 'a> {
             rows::update(&mut self.r, |i, r| *r = b[i] - *r);
         }
         let whole = problem.norm_of(&self.r);
-        let is_plain = problem.dirichlet.is_none() && !problem.null_space.is_known() && self.weighting.is_none();
+        let is_plain = problem.dirichlet.is_none()
+            && !problem.null_space.is_known()
+            && self.weighting.is_none();
         let (in_null_space, lowered) = match is_plain {
             true => (0.0, whole),
             false => (self.load(), problem.norm_of(&self.exchange)),
         };
         let rivals_b = |terms: f64| ROW_ROUNDING * terms > self.b_norm;
         let is_noise = !x_norm.is_finite()
-            || rivals_b(problem.norm * x_norm) && rivals_b(problem.norm_of(&problem.magnitudes(self.x)));
-        self.norms = Norms { whole, in_null_space, lowered, is_noise };
+            || rivals_b(problem.norm * x_norm)
+                && rivals_b(problem.norm_of(&problem.magnitudes(self.x)));
+        self.norms = Norms {
+            whole,
+            in_null_space,
+            lowered,
+            is_noise,
+        };
     }
 
     /// Fills `exchange` with what a correction can lower of the residual. Gives the null space's part.
     fn load_reducible(&mut self) -> f64 {
-        let Self { problem, r, exchange, .. } = self;
+        let Self {
+            problem,
+            r,
+            exchange,
+            ..
+        } = self;
         let order = &problem.renumbering;
         rows::update(exchange, |i, entry| *entry = r[order.given(i)]);
-        problem.dirichlet_rows().for_each(|i| exchange[order.working(i)] = 0.0);
-        problem.null_space.project_residual(&problem.layout, exchange)
+        problem
+            .dirichlet_rows()
+            .for_each(|i| exchange[order.working(i)] = 0.0);
+        problem
+            .null_space
+            .project_residual(&problem.layout, exchange)
     }
 
     /// The same, weighted and without the fields that have reached their goals.
     fn load(&mut self) -> f64 {
         let in_null_space = self.load_reducible();
-        let Self { problem, exchange, weighting: Some(weighting), .. } = self else {
+        let Self {
+            problem,
+            exchange,
+            weighting: Some(weighting),
+            ..
+        } = self
+        else {
             return in_null_space;
         };
         let (fields, order) = (problem.fields(), &problem.renumbering);
@@ -156,7 +186,9 @@ impl<'s, 'a> Iterate<'s, 'a> {
                 *r = 0.0;
             }
         });
-        problem.null_space.project_residual(&problem.layout, exchange);
+        problem
+            .null_space
+            .project_residual(&problem.layout, exchange);
         rows::update(exchange, |i, r| *r *= weighting.weights[i]);
         in_null_space
     }
@@ -164,19 +196,29 @@ impl<'s, 'a> Iterate<'s, 'a> {
     /// What a correction can lower of the residual, in the given order.
     pub(super) fn reducible(&mut self) -> Vec<f64> {
         self.load_reducible();
-        let Self { problem, exchange, .. } = self;
+        let Self {
+            problem, exchange, ..
+        } = self;
         tabulate(exchange.len(), |i| exchange[problem.renumbering.working(i)])
     }
 
     /// From now on, has the iteration bring each field's residual down to its goal.
     pub fn weigh_fields(&mut self, goals: Vec<f64>) {
         let (problem, comm) = (self.problem, self.problem.comm());
-        let extreme = |size: fn(f64) -> f64| comm.largest(rows::max(goals.len(), |k| size(goals[k])));
+        let extreme =
+            |size: fn(f64) -> f64| comm.largest(rows::max(goals.len(), |k| size(goals[k])));
         // Weights on both sides of 1 leave the most room in `f32`.
         let goal = extreme(|goal| goal).sqrt() / extreme(f64::recip).sqrt();
         let (fields, order) = (problem.fields(), &problem.renumbering);
         let weights = tabulate(problem.rows(), |i| goal / goals[fields.of(order.given(i))]);
-        (self.weighting, self.best) = (Some(Weighting { goals, goal, weights }), None);
+        (self.weighting, self.best) = (
+            Some(Weighting {
+                goals,
+                goal,
+                weights,
+            }),
+            None,
+        );
         self.measure();
     }
 
@@ -191,7 +233,9 @@ impl<'s, 'a> Iterate<'s, 'a> {
 
     /// The diagonal W, where the iteration is to work on WAW.
     pub fn weights(&self) -> Option<&[f64]> {
-        self.weighting.as_ref().map(|weighting| &weighting.weights[..])
+        self.weighting
+            .as_ref()
+            .map(|weighting| &weighting.weights[..])
     }
 
     /// Goes back to the best solution so far.
@@ -224,17 +268,26 @@ impl<'s, 'a> Iterate<'s, 'a> {
     fn measure_change(&mut self) {
         self.measure();
         // Under weights, rounding in a large field may well rival b.
-        let is_sound = !self.norms.is_noise || self.weighting.is_some() && self.problem.norm_of(self.x).is_finite();
-        self.best.take_if(|(_, earlier)| is_sound && self.norms.lowered <= *earlier);
+        let is_sound = !self.norms.is_noise
+            || self.weighting.is_some() && self.problem.norm_of(self.x).is_finite();
+        self.best
+            .take_if(|(_, earlier)| is_sound && self.norms.lowered <= *earlier);
     }
 
     /// ‖b − Ax‖₂/‖b‖₂.
     pub fn relative_residual(&self) -> f64 {
-        if self.norms.whole == 0.0 { 0.0 } else { self.norms.whole / self.b_norm }
+        if self.norms.whole == 0.0 {
+            0.0
+        } else {
+            self.norms.whole / self.b_norm
+        }
     }
 
     /// Has `fetch` write a correction for the working matrix. Gives its factor, and leaves it in `exchange`.
-    fn fetch(&mut self, fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>) -> Result<f64, DeviceError> {
+    fn fetch(
+        &mut self,
+        fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>,
+    ) -> Result<f64, DeviceError> {
         fetch(&mut self.exchange)?;
         if let Some(Weighting { weights, .. }) = &self.weighting {
             rows::update(&mut self.exchange, |i, entry| *entry *= weights[i]);
@@ -245,7 +298,15 @@ impl<'s, 'a> Iterate<'s, 'a> {
 
     /// What the plain norm must fall to: as much of the tolerance as the null space's part leaves.
     fn goal(&self) -> f64 {
-        let (Norms { whole, lowered, in_null_space, .. }, tolerance) = (self.norms, self.tolerance.of(self.free_norm));
+        let (
+            Norms {
+                whole,
+                lowered,
+                in_null_space,
+                ..
+            },
+            tolerance,
+        ) = (self.norms, self.tolerance.of(self.free_norm));
         let taken = in_null_space / tolerance;
         match tolerance * (1.0 - taken * taken).sqrt() {
             // No x meets the tolerance, so the aim is the least-squares solution.
@@ -259,16 +320,25 @@ impl<'s, 'a> Iterate<'s, 'a> {
 
 impl Reference for Iterate<'_, '_> {
     fn norm(&self) -> ResidualNorm {
-        let Norms { lowered, is_noise, .. } = self.norms;
+        let Norms {
+            lowered, is_noise, ..
+        } = self.norms;
         let (goal, scale) = match &self.weighting {
-            Some(weighting) => (weighting.goal, weighting.goal / self.tolerance.rtol.max(f64::EPSILON)),
+            Some(weighting) => (
+                weighting.goal,
+                weighting.goal / self.tolerance.rtol.max(f64::EPSILON),
+            ),
             None => (self.goal(), self.free_norm),
         };
         let (unit, is_partial) = (power_of_two_near(lowered), self.weighting.is_some());
         let is_luck = is_noise && lowered <= goal && !is_partial;
         ResidualNorm {
             unit,
-            norm: if is_luck { f64::INFINITY } else { lowered / unit },
+            norm: if is_luck {
+                f64::INFINITY
+            } else {
+                lowered / unit
+            },
             goal: goal / unit,
             relative: lowered / scale,
             is_partial,
@@ -292,16 +362,36 @@ impl Reference for Iterate<'_, '_> {
         progress: Progress,
     ) -> Result<ControlFlow<()>, DeviceError> {
         let factor = self.fetch(fetch)?;
-        let Self { problem, x, exchange, tracer, .. } = self;
-        let shown = tabulate(x.len(), |i| x[i] + factor * exchange[problem.renumbering.working(i)]);
-        Ok(tracer.as_mut().map_or(ControlFlow::Continue(()), |tracer| tracer(progress, &shown)))
+        let Self {
+            problem,
+            x,
+            exchange,
+            tracer,
+            ..
+        } = self;
+        let shown = tabulate(x.len(), |i| {
+            x[i] + factor * exchange[problem.renumbering.working(i)]
+        });
+        Ok(tracer
+            .as_mut()
+            .map_or(ControlFlow::Continue(()), |tracer| tracer(progress, &shown)))
     }
 
-    fn correct(&mut self, fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>) -> Result<(), DeviceError> {
+    fn correct(
+        &mut self,
+        fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>,
+    ) -> Result<(), DeviceError> {
         let factor = self.fetch(fetch)?;
         self.keep_as_best();
-        let Self { problem, x, exchange, .. } = self;
-        rows::update(x, |i, x| *x += factor * exchange[problem.renumbering.working(i)]);
+        let Self {
+            problem,
+            x,
+            exchange,
+            ..
+        } = self;
+        rows::update(x, |i, x| {
+            *x += factor * exchange[problem.renumbering.working(i)]
+        });
         self.measure_change();
         Ok(())
     }

@@ -40,7 +40,10 @@ pub struct Shortfall {
 
 pub fn judge(iterate: &mut Iterate<'_, '_>) -> Verdict {
     let (problem, norms) = (iterate.problem, iterate.norms);
-    let loose = Tolerance { rtol: SLACK * iterate.tolerance.rtol, ..iterate.tolerance };
+    let loose = Tolerance {
+        rtol: SLACK * iterate.tolerance.rtol,
+        ..iterate.tolerance
+    };
     if let Some(verdict) = inconsistency(iterate, loose) {
         return verdict;
     }
@@ -63,12 +66,27 @@ pub fn judge(iterate: &mut Iterate<'_, '_>) -> Verdict {
     let meets = |field: usize| sizes[field][0] <= bounds(sizes[field])[usize::from(!passes)];
     let failing = (0..r.len()).find(|&i| !meets(fields.of(i)));
     let Some(row) = comm.least_index(failing.map(|i| problem.layout.first + i)) else {
-        return if passes { Verdict::Converged } else { Verdict::AtRoundingLevel };
+        return if passes {
+            Verdict::Converged
+        } else {
+            Verdict::AtRoundingLevel
+        };
     };
     // A field that nothing has reached yet has no scale. It gets the least weight, or while x is
     // still 0 hardly any, since rounding in its rows may dwarf all the others.
-    let unreached = largest.max(floor) / if problem.norm_of(x) == 0.0 { NEGLIGIBLE.sqrt() } else { 1.0 };
-    let goal = |&size: &[f64; 4]| if size[..3] == [0.0; 3] { unreached } else { bounds(size)[1] / 2.0 };
+    let unreached = largest.max(floor)
+        / if problem.norm_of(x) == 0.0 {
+            NEGLIGIBLE.sqrt()
+        } else {
+            1.0
+        };
+    let goal = |&size: &[f64; 4]| {
+        if size[..3] == [0.0; 3] {
+            unreached
+        } else {
+            bounds(size)[1] / 2.0
+        }
+    };
     Verdict::Short((!fields.is_connected).then(|| Shortfall {
         goals: sizes.iter().map(goal).collect(),
         hidden_row: passes.then_some(row),
@@ -81,15 +99,22 @@ fn inconsistency(iterate: &Iterate<'_, '_>, loose: Tolerance) -> Option<Verdict>
     if !null_space.is_known() {
         return None;
     }
-    let loaded = (null_space.empty_rows.iter().map(|&i| order.given(i))).filter(|&i| b[i].abs() > loose.atol);
-    let empty_row = problem.comm().least_index(loaded.min().map(|i| problem.layout.first + i));
+    let loaded = (null_space.empty_rows.iter().map(|&i| order.given(i)))
+        .filter(|&i| b[i].abs() > loose.atol);
+    let empty_row = problem
+        .comm()
+        .least_index(loaded.min().map(|i| problem.layout.first + i));
     // Summing b leaves this much rounding, so a tighter tolerance shows no inconsistency.
     let bound = |tolerance: Tolerance, norm: f64| tolerance.of(norm).max(1e3 * f64::EPSILON * norm);
     // The residual's part in the null space is that of b, unless Ax is mostly rounding.
     let rounding = ROW_ROUNDING * problem.norm_of(&problem.magnitudes(iterate.x));
     let is_inconsistent = empty_row.is_some()
         || iterate.norms.in_null_space > bound(iterate.tolerance, iterate.free_norm).max(rounding)
-        || null_space.is_loaded(&problem.layout, |i| b[order.given(i)], |norm| bound(loose, norm));
+        || null_space.is_loaded(
+            &problem.layout,
+            |i| b[order.given(i)],
+            |norm| bound(loose, norm),
+        );
     is_inconsistent.then_some(Verdict::Inconsistent { empty_row })
 }
 
@@ -108,7 +133,10 @@ fn sources_and_terms(problem: &Problem<'_>, fields: &Components, x: &[f64]) -> [
     let Some(a) = problem.given.entries() else {
         // A closure's fields may feed one another by any amount, so its diagonal stands in.
         let diagonal = &problem.profile.diagonal;
-        return [tabulate(x.len(), |i| (diagonal[i] / problem.scale * x[i]).abs()), terms];
+        return [
+            tabulate(x.len(), |i| (diagonal[i] / problem.scale * x[i]).abs()),
+            terms,
+        ];
     };
     let norms = fields.norms(problem.comm(), |i| [x[i], 1.0]);
     let typical = tabulate(x.len(), |i| norms[fields.of(i)][0] / norms[fields.of(i)][1]);

@@ -15,23 +15,41 @@ pub fn candidates(problem: &Problem<'_>, options: &Options) -> Result<Vec<(Plan,
     let (method, profile) = (options.method, &problem.profile);
     let named = match (options.preconditioner, problem.given.inverse()) {
         (Preconditioner::Auto, Some(_)) => Preconditioner::Given,
-        (Preconditioner::Given, None) => return Err(Error::input("no preconditioner was given with the matrix")),
+        (Preconditioner::Given, None) => {
+            return Err(Error::input("no preconditioner was given with the matrix"));
+        }
         (Preconditioner::Auto, None) if method == Method::Jacobi => Preconditioner::Jacobi,
         (named, _) => named,
     };
     let methods: &[Method] = match method {
         // Across ranks a named factorisation is of each rank's block, and so no direct method.
-        Method::Auto if matches!(named, Preconditioner::Ldlt | Preconditioner::Lu) && problem.layout.is_distributed() => &[Method::Gmres],
-        Method::Auto if matches!(named, Preconditioner::Ldlt | Preconditioner::Lu) => &[Method::Direct],
-        Method::Auto if named == Preconditioner::Ilu || !profile.is_symmetric() => &[Method::Bicgstab, Method::Gmres],
+        Method::Auto
+            if matches!(named, Preconditioner::Ldlt | Preconditioner::Lu)
+                && problem.layout.is_distributed() =>
+        {
+            &[Method::Gmres]
+        }
+        Method::Auto if matches!(named, Preconditioner::Ldlt | Preconditioner::Lu) => {
+            &[Method::Direct]
+        }
+        Method::Auto if named == Preconditioner::Ilu || !profile.is_symmetric() => {
+            &[Method::Bicgstab, Method::Gmres]
+        }
         Method::Auto if profile.may_be_definite() => &[Method::Cg, Method::Minres],
         Method::Auto => &[Method::Minres],
         _ => &[method],
     };
     let mut plans = Vec::new();
-    for &id in RecipeId::ALL.iter().filter(|id| id.get().applies(problem, options)) {
+    for &id in RecipeId::ALL
+        .iter()
+        .filter(|id| id.get().applies(problem, options))
+    {
         let recipe = id.get();
-        let plan = |method, reason| Plan { method, recipe: id, reason };
+        let plan = |method, reason| Plan {
+            method,
+            recipe: id,
+            reason,
+        };
         let is_factorisation = recipe.class() == Class::Factorisation;
         let reason = match named {
             Preconditioner::Auto => recipe.reason(problem),
@@ -48,18 +66,39 @@ pub fn candidates(problem: &Problem<'_>, options: &Options) -> Result<Vec<(Plan,
                 Preconditioner::Ldlt => usize::from(profile.may_be_definite()),
                 _ => 2 * usize::from(profile.is_symmetric()),
             };
-            plans.push((plan(if method == Method::Auto { Method::Direct } else { method }, reason), tier));
+            plans.push((
+                plan(
+                    if method == Method::Auto {
+                        Method::Direct
+                    } else {
+                        method
+                    },
+                    reason,
+                ),
+                tier,
+            ));
         }
     }
-    refusal(problem, (method, named), plans.is_empty()).map_or(Ok(plans), |cause| Err(Error::input(cause)))
+    refusal(problem, (method, named), plans.is_empty())
+        .map_or(Ok(plans), |cause| Err(Error::input(cause)))
 }
 
-fn refusal(problem: &Problem<'_>, (method, named): (Method, Preconditioner), is_empty: bool) -> Option<String> {
+fn refusal(
+    problem: &Problem<'_>,
+    (method, named): (Method, Preconditioner),
+    is_empty: bool,
+) -> Option<String> {
     if is_empty {
-        let what = if named == Preconditioner::Auto { method.name() } else { named.name() };
+        let what = if named == Preconditioner::Auto {
+            method.name()
+        } else {
+            named.name()
+        };
         return Some(match problem.entries() {
             None => format!("{what} needs the matrix's entries, and a closure has none"),
-            Some(_) if method == Method::Direct => format!("the direct method factorises by cholesky, ldlt or lu, not by {named}"),
+            Some(_) if method == Method::Direct => {
+                format!("the direct method factorises by cholesky, ldlt or lu, not by {named}")
+            }
             Some(_) => format!("{what} across ranks needs a symmetric matrix, and this one is not"),
         });
     }
@@ -67,6 +106,10 @@ fn refusal(problem: &Problem<'_>, (method, named): (Method, Preconditioner), is_
         return None;
     }
     let zero = problem.profile.diagonal.iter().position(|&d| d == 0.0);
-    let i = 1 + problem.comm().least_index(zero.map(|i| problem.layout.first + problem.renumbering.given(i)))?;
-    Some(format!("the Jacobi iteration divides by the diagonal, and entry ({i}, {i}) is zero"))
+    let i = 1 + problem
+        .comm()
+        .least_index(zero.map(|i| problem.layout.first + problem.renumbering.given(i)))?;
+    Some(format!(
+        "the Jacobi iteration divides by the diagonal, and entry ({i}, {i}) is zero"
+    ))
 }

@@ -45,17 +45,27 @@ impl Plan {
 
     /// The iterations between restarts, for a method that has them.
     pub fn restart(self, problem: &Problem<'_>, options: &Options) -> usize {
-        let default = if self.method == Method::Direct { 15 } else { 40 };
+        let default = if self.method == Method::Direct {
+            15
+        } else {
+            40
+        };
         options.restart.unwrap_or(default).min(problem.profile.size)
     }
 
     /// Adds the method's own costs to its preconditioner's. `apply` becomes a whole iteration.
     pub fn forecast(self, problem: &Problem<'_>, options: &Options, own: Forecast) -> Forecast {
         let (method, load @ (entries, rows)) = (self.properties(), problem.load);
-        let basis = if method.restarts { self.restart(problem, options) } else { 0 };
+        let basis = if method.restarts {
+            self.restart(problem, options)
+        } else {
+            0
+        };
         let vectors = 8.0 * rows * (6 + method.vectors + basis) as f64;
-        let is_cached = self.class() == Class::OneLevel && 12.0 * entries + 48.0 * rows < rates::CACHE;
-        let passes = method.products as f64 * rates::PRODUCT.of(load) + method.passes as f64 * rates::VECTOR_PASS.of(load);
+        let is_cached =
+            self.class() == Class::OneLevel && 12.0 * entries + 48.0 * rows < rates::CACHE;
+        let passes = method.products as f64 * rates::PRODUCT.of(load)
+            + method.passes as f64 * rates::VECTOR_PASS.of(load);
         // A factorisation's few products are taken straight from the rows.
         let (store, stored) = match self.class() {
             Class::Factorisation => (0.0, 0.0),
@@ -63,7 +73,8 @@ impl Plan {
         };
         Forecast {
             setup: own.setup + store,
-            apply: method.products as f64 * own.apply + if is_cached { passes / 2.0 } else { passes },
+            apply: method.products as f64 * own.apply
+                + if is_cached { passes / 2.0 } else { passes },
             iterations: own.iterations,
             bytes: own.bytes + stored + vectors,
         }
@@ -72,7 +83,11 @@ impl Plan {
     /// How many iterations it may make without lowering the residual.
     pub fn patience(self, problem: &Problem<'_>, is_mixed: bool) -> usize {
         match self.class() {
-            Class::Factorisation if self.method == Method::Direct || !problem.layout.is_distributed() => 30,
+            Class::Factorisation
+                if self.method == Method::Direct || !problem.layout.is_distributed() =>
+            {
+                30
+            }
             class if is_mixed || class == Class::Multigrid || self.properties().restarts => 1000,
             // CG's residual can stay level until its steps have crossed the whole graph, and more.
             _ => 1000 + 2 * problem.profile.size,

@@ -22,7 +22,11 @@ pub struct Components {
 
 impl Components {
     /// The graph has the entries (row, global column, value) that `is_edge` accepts, and must be undirected.
-    pub fn new(a: CsrView<'_>, layout: &Layout, is_edge: impl Fn(usize, usize, f64) -> bool + Sync) -> Self {
+    pub fn new(
+        a: CsrView<'_>,
+        layout: &Layout,
+        is_edge: impl Fn(usize, usize, f64) -> bool + Sync,
+    ) -> Self {
         let forest = Forest(tabulate(a.rows(), |i| AtomicU32::new(i as u32)));
         let join_rows = |block: std::ops::Range<usize>| {
             let mut crossing = Vec::new();
@@ -48,7 +52,11 @@ impl Components {
         let mut count = 0;
         for i in 0..labels.len() {
             let is_root = labels[i] as usize == i;
-            labels[i] = if is_root { count } else { labels[labels[i] as usize] };
+            labels[i] = if is_root {
+                count
+            } else {
+                labels[labels[i] as usize]
+            };
             count += u32::from(is_root);
         }
         let mut components = Self::from_labels(labels, count as usize);
@@ -60,7 +68,13 @@ impl Components {
 
     /// On one process, from labels below `count`.
     pub fn from_labels(labels: Vec<u32>, count: usize) -> Self {
-        Self { labels, count, shared: Vec::new(), shared_count: 0, is_connected: count == 1 }
+        Self {
+            labels,
+            count,
+            shared: Vec::new(),
+            shared_count: 0,
+            is_connected: count == 1,
+        }
     }
 
     /// Numbers the components that the `crossing` edges join across ranks.
@@ -87,11 +101,17 @@ impl Components {
         spread_least(&mut least);
         let leading: Vec<_> = bordering.iter().filter(|&&k| least[k] == name(k)).collect();
         let mut numbers = vec![f64::INFINITY; self.count];
-        (comm.before(leading.len())..).zip(&leading).for_each(|(number, &&k)| numbers[k] = number as f64);
+        (comm.before(leading.len())..)
+            .zip(&leading)
+            .for_each(|(number, &&k)| numbers[k] = number as f64);
         spread_least(&mut numbers);
-        let [shared, inner] = comm.totals([leading.len(), self.count - bordering.len()].map(|n| n as f64));
+        let [shared, inner] =
+            comm.totals([leading.len(), self.count - bordering.len()].map(|n| n as f64));
         (self.shared_count, self.is_connected) = (shared as usize, shared + inner == 1.0);
-        self.shared = bordering.into_iter().map(|k| (k, numbers[k] as usize)).collect();
+        self.shared = bordering
+            .into_iter()
+            .map(|k| (k, numbers[k] as usize))
+            .collect();
     }
 
     /// The component of one of this rank's rows.
@@ -102,34 +122,57 @@ impl Components {
 
     /// A number for each row that two rows share just if they are in one component, whatever their ranks.
     pub fn global_labels(&self, first: usize) -> Vec<f64> {
-        let mut names: Vec<f64> = (0..self.count).map(|k| (self.shared_count + first + k) as f64).collect();
-        self.shared.iter().for_each(|&(k, number)| names[k] = number as f64);
+        let mut names: Vec<f64> = (0..self.count)
+            .map(|k| (self.shared_count + first + k) as f64)
+            .collect();
+        self.shared
+            .iter()
+            .for_each(|&(k, number)| names[k] = number as f64);
         tabulate(self.labels.len(), |i| names[self.of(i)])
     }
 
     /// For each component, the sums of `terms(row)` over its rows on all the ranks.
-    pub fn sums<const N: usize>(&self, comm: &dyn Communicator, terms: impl Fn(usize) -> [f64; N]) -> Vec<[f64; N]> {
-        let add = |sum: &mut [f64; N], terms: [f64; N]| *sum = std::array::from_fn(|k| sum[k] + terms[k]);
+    pub fn sums<const N: usize>(
+        &self,
+        comm: &dyn Communicator,
+        terms: impl Fn(usize) -> [f64; N],
+    ) -> Vec<[f64; N]> {
+        let add =
+            |sum: &mut [f64; N], terms: [f64; N]| *sum = std::array::from_fn(|k| sum[k] + terms[k]);
         let mut sums = vec![[0.0; N]; self.count];
         (0..self.labels.len()).for_each(|i| add(&mut sums[self.of(i)], terms(i)));
         if self.shared_count > 0 {
             let mut totals = vec![[0.0; N]; self.shared_count];
-            self.shared.iter().for_each(|&(k, number)| add(&mut totals[number], sums[k]));
+            self.shared
+                .iter()
+                .for_each(|&(k, number)| add(&mut totals[number], sums[k]));
             comm.sum(totals.as_flattened_mut());
-            self.shared.iter().for_each(|&(k, number)| sums[k] = totals[number]);
+            self.shared
+                .iter()
+                .for_each(|&(k, number)| sums[k] = totals[number]);
         }
         sums
     }
 
     /// For each component, the Euclidean norms of `entries(row)` over its rows, at any scale.
-    pub fn norms<const N: usize>(&self, comm: &dyn Communicator, entries: impl Fn(usize) -> [f64; N]) -> Vec<[f64; N]> {
+    pub fn norms<const N: usize>(
+        &self,
+        comm: &dyn Communicator,
+        entries: impl Fn(usize) -> [f64; N],
+    ) -> Vec<[f64; N]> {
         let mut scales = self.sums(comm, |i| entries(i).map(f64::abs));
-        scales.as_flattened_mut().iter_mut().for_each(|scale| *scale = scale.max(f64::MIN_POSITIVE));
+        scales
+            .as_flattened_mut()
+            .iter_mut()
+            .for_each(|scale| *scale = scale.max(f64::MIN_POSITIVE));
         let mut norms = self.sums(comm, |i| {
             let (entries, scales) = (entries(i), scales[self.of(i)]);
             std::array::from_fn(|k| (entries[k] / scales[k]).powi(2))
         });
-        let pairs = norms.as_flattened_mut().iter_mut().zip(scales.as_flattened());
+        let pairs = norms
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(scales.as_flattened());
         pairs.for_each(|(norm, scale)| *norm = scale * norm.sqrt());
         norms
     }
@@ -161,7 +204,11 @@ impl Forest {
         loop {
             (a, b) = (self.root(a), self.root(b));
             let (low, high) = (a.min(b), a.max(b));
-            if low == high || self.0[high as usize].compare_exchange(high, low, Relaxed, Relaxed).is_ok() {
+            if low == high
+                || self.0[high as usize]
+                    .compare_exchange(high, low, Relaxed, Relaxed)
+                    .is_ok()
+            {
                 return low;
             }
         }

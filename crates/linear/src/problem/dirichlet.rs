@@ -27,19 +27,24 @@ impl Dirichlet {
         let (comm, d) = (layout.comm(), &profile.diagonal);
         let (mirrored, diagonal) = (layout.with_ghost_rows(a), layout.with_ghosts(d));
         let is_fixed = |&i: &usize| {
-            let others = a.entries(i).filter(|&(j, value)| j != layout.first + i && value != 0.0);
+            let others = a
+                .entries(i)
+                .filter(|&(j, value)| j != layout.first + i && value != 0.0);
             // A mere change of units also makes a row dominant, but leaves aᵢⱼaⱼᵢ/(aᵢᵢaⱼⱼ) as it was.
             let is_weak = |(j, value): (usize, f64)| {
-                (value / d[i] * (mirrored.mirror(i, j) / diagonal.at(j))).abs() <= Profile::NEGLIGIBLE
+                (value / d[i] * (mirrored.mirror(i, j) / diagonal.at(j))).abs()
+                    <= Profile::NEGLIGIBLE
             };
-            others.clone().map(|(_, value)| value.abs()).sum::<f64>() < Profile::NEGLIGIBLE * d[i].abs()
+            others.clone().map(|(_, value)| value.abs()).sum::<f64>()
+                < Profile::NEGLIGIBLE * d[i].abs()
                 && others.clone().all(is_weak)
         };
         let rows = map_blocks(a.rows(), |rows| rows.filter(is_fixed).collect::<Vec<_>>()).concat();
         let mut flags = vec![0.0; a.rows()];
         rows.iter().for_each(|&i| flags[i] = 1.0);
         let ordinary = typical_size(comm, &tabulate(d.len(), |i| (1.0 - flags[i]) * d[i]))?;
-        let does_harm = |&i: &usize| !profile.is_symmetric() || !(0.0..1e3).contains(&(d[i] / ordinary));
+        let does_harm =
+            |&i: &usize| !profile.is_symmetric() || !(0.0..1e3).contains(&(d[i] / ordinary));
         if !comm.any(rows.iter().any(does_harm)) {
             return None;
         }
@@ -63,7 +68,10 @@ impl Dirichlet {
                 let others = a.entries(i).filter(|&(j, _)| j != own);
                 (b[i] - others.map(|(j, a)| a * known.at(j)).sum::<f64>()) / a.get(i, own)
             });
-            self.rows.iter().zip(values).for_each(|(&i, value)| x[i] = value);
+            self.rows
+                .iter()
+                .zip(values)
+                .for_each(|(&i, value)| x[i] = value);
         }
     }
 }

@@ -23,7 +23,10 @@ pub fn of_entries(a: CsrView<'_>, layout: &Layout, profile: &Profile) -> Compone
     let (own, diagonal) = (&profile.diagonal, layout.with_ghosts(&profile.diagonal));
     let mirrored = (!profile.is_symmetric()).then(|| layout.with_ghost_rows(a));
     Components::new(a, layout, |i, j, value| {
-        let (mirror, other) = (mirrored.as_ref().map_or(value, |rows| rows.mirror(i, j)), diagonal.at(j));
+        let (mirror, other) = (
+            mirrored.as_ref().map_or(value, |rows| rows.mirror(i, j)),
+            diagonal.at(j),
+        );
         are_alike(own[i], other)
             && are_alike(value, mirror)
             && (value / own[i] * (mirror / other)).abs() >= STRONG * STRONG
@@ -41,5 +44,8 @@ pub fn of_diagonal(diagonal: &[f64]) -> Components {
         count += u32::from(last.replace(bits).is_none_or(is_gap));
         label_of[bits] = count - 1;
     }
-    Components::from_labels(diagonal.iter().map(|d| label_of[exponent(d)]).collect(), count as usize)
+    Components::from_labels(
+        diagonal.iter().map(|d| label_of[exponent(d)]).collect(),
+        count as usize,
+    )
 }

@@ -32,7 +32,9 @@ impl NullSpace {
     pub fn new(a: CsrView<'_>, profile: &Profile) -> Self {
         let candidates = 0..if profile.empty_rows > 0 { a.rows() } else { 0 };
         Self {
-            empty_rows: candidates.filter(|&i| a.row(i).1.iter().all(|&a| a == 0.0)).collect(),
+            empty_rows: candidates
+                .filter(|&i| a.row(i).1.iter().all(|&a| a == 0.0))
+                .collect(),
             has_empty_rows: profile.empty_rows > 0,
             ..Self::default()
         }
@@ -51,15 +53,19 @@ impl NullSpace {
         let search = || {
             let components = Components::new(a, layout, |_, _, value| value != 0.0);
             let counts = components.sums(layout.comm(), |i| {
-                let (sum, size) = (a.entries(i)).fold((0.0, 0.0), |(sum, size), (_, a)| (sum + a, size + a.abs()));
+                let (sum, size) = (a.entries(i))
+                    .fold((0.0, 0.0), |(sum, size), (_, a)| (sum + a, size + a.abs()));
                 [1.0, f64::from(sum.abs() > Profile::ROUNDING * size)]
             });
-            let share = |[size, grounded]: [f64; 2]| if grounded == 0.0 { size.recip() } else { 0.0 };
+            let share =
+                |[size, grounded]: [f64; 2]| if grounded == 0.0 { size.recip() } else { 0.0 };
             let shares: Vec<f64> = counts.into_iter().map(share).collect();
             let is_found = layout.comm().any(shares.iter().any(|&share| share > 0.0));
             is_found.then_some(Floating { components, shares })
         };
-        self.floating.get().is_none() && self.vectors.get().is_none() && self.floating.get_or_init(search).is_some()
+        self.floating.get().is_none()
+            && self.vectors.get().is_none()
+            && self.floating.get_or_init(search).is_some()
     }
 
     /// Takes in null vectors of a symmetric matrix, once. Says whether any was new.
@@ -103,13 +109,23 @@ impl NullSpace {
     }
 
     /// Whether, on some floating component, the mean of b is more than `tolerance` of its norm there.
-    pub fn is_loaded(&self, layout: &Layout, b: impl Fn(usize) -> f64, tolerance: impl Fn(f64) -> f64) -> bool {
+    pub fn is_loaded(
+        &self,
+        layout: &Layout,
+        b: impl Fn(usize) -> f64,
+        tolerance: impl Fn(f64) -> f64,
+    ) -> bool {
         let Some(Floating { components, shares }) = self.floating() else {
             return false;
         };
         let comm = layout.comm();
-        let (sums, norms) = (components.sums(comm, |i| [b(i)]), components.norms(comm, |i| [b(i)]));
-        comm.any((0..shares.len()).any(|k| sums[k][0].abs() * shares[k].sqrt() > tolerance(norms[k][0])))
+        let (sums, norms) = (
+            components.sums(comm, |i| [b(i)]),
+            components.norms(comm, |i| [b(i)]),
+        );
+        comm.any(
+            (0..shares.len()).any(|k| sums[k][0].abs() * shares[k].sqrt() > tolerance(norms[k][0])),
+        )
     }
 }
 

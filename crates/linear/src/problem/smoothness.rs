@@ -53,12 +53,21 @@ impl Smoothness {
                     .unwrap_or(0.0)
             };
             let mut shares: Vec<f64> = (0..samples)
-                .map(|_| if a.rows() > 0 { share(random.below(a.rows())) } else { 0.0 })
+                .map(|_| {
+                    if a.rows() > 0 {
+                        share(random.below(a.rows()))
+                    } else {
+                        0.0
+                    }
+                })
                 .collect();
             let mean = shares.iter().sum::<f64>() / samples as f64;
             let quartile = *shares.select_nth_unstable_by(samples / 4, f64::total_cmp).1;
             let weight = a.rows() as f64 / layout.total as f64;
-            layout.comm().totals([weight * mean, weight * quartile]).into()
+            layout
+                .comm()
+                .totals([weight * mean, weight * quartile])
+                .into()
         };
         let constant = remainders(&|_| 1.0);
         let scaled = remainders(&|j| diagonal.at(j).abs().sqrt().recip());

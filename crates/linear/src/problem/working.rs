@@ -53,7 +53,12 @@ pub struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     /// `known` is an earlier problem with the same pattern, whose blocks and numbering are reused.
-    pub fn new(given: Matrix<'a>, options: &Options, known: Option<&Problem<'_>>, notes: &mut Notes) -> Result<Self, Error> {
+    pub fn new(
+        given: Matrix<'a>,
+        options: &Options,
+        known: Option<&Problem<'_>>,
+        notes: &mut Notes,
+    ) -> Result<Self, Error> {
         let layout = layout_of(&given, &options.hardware)?;
         let profile = match &given.0 {
             Form::Entries(a) => Profile::of_entries(a.view(), &layout)?,
@@ -70,7 +75,10 @@ impl<'a> Problem<'a> {
         }
         // A closure is taken for a small stencil.
         let (rows, largest) = (given.shape().0, |count| layout.comm().largest(count as f64));
-        let load = (largest(given.entries().map_or(7 * rows, CsrView::nonzeros)), largest(rows));
+        let load = (
+            largest(given.entries().map_or(7 * rows, CsrView::nonzeros)),
+            largest(rows),
+        );
         let mut problem = Self {
             given,
             copy: None,
@@ -94,9 +102,16 @@ impl<'a> Problem<'a> {
             problem.find_blocks_and_renumber(options, known, notes)?;
         }
         if let Some(a) = problem.entries() {
-            let Self { layout, profile, block, .. } = &problem;
-            (problem.smoothness, problem.null_space) =
-                (Smoothness::of(a, layout, *block, &profile.diagonal), NullSpace::new(a, profile));
+            let Self {
+                layout,
+                profile,
+                block,
+                ..
+            } = &problem;
+            (problem.smoothness, problem.null_space) = (
+                Smoothness::of(a, layout, *block, &profile.diagonal),
+                NullSpace::new(a, profile),
+            );
         }
         if problem.profile.zero_sum_rows == problem.profile.size {
             problem.find_floating();
@@ -105,9 +120,13 @@ impl<'a> Problem<'a> {
     }
 
     fn decouple_dirichlet_rows(&mut self, notes: &mut Notes) -> Result<(), Error> {
-        let found = (self.given.entries()).and_then(|a| Dirichlet::find(a, &self.layout, &self.profile));
+        let found =
+            (self.given.entries()).and_then(|a| Dirichlet::find(a, &self.layout, &self.profile));
         if let Some((dirichlet, decoupled)) = found {
-            notes.decide(format!("{} unknowns are fixed by their own rows, and solved apart", dirichlet.count));
+            notes.decide(format!(
+                "{} unknowns are fixed by their own rows, and solved apart",
+                dirichlet.count
+            ));
             self.profile = Profile::of_entries(decoupled.view(), &self.layout)?;
             (self.copy, self.dirichlet) = (Some(owned(decoupled)), Some(dirichlet));
         }
@@ -115,10 +134,23 @@ impl<'a> Problem<'a> {
     }
 
     fn rescale(&mut self, notes: &mut Notes) {
-        let Profile { positive, negative, typical_size, .. } = self.profile;
-        let sign = if positive == 0 && negative > 0 { -1.0 } else { 1.0 };
+        let Profile {
+            positive,
+            negative,
+            typical_size,
+            ..
+        } = self.profile;
+        let sign = if positive == 0 && negative > 0 {
+            -1.0
+        } else {
+            1.0
+        };
         let is_safe = (SAFE_SCALE.recip()..=SAFE_SCALE).contains(&typical_size);
-        let scale = if is_safe { sign } else { sign / power_of_two_near(typical_size) };
+        let scale = if is_safe {
+            sign
+        } else {
+            sign / power_of_two_near(typical_size)
+        };
         if scale != 1.0 {
             notes.decide(format!("the matrix is scaled by {scale:.1e}"));
             self.copy = (self.entries()).map(|a| owned(map_values(a, |_, _, value| scale * value)));
@@ -127,14 +159,21 @@ impl<'a> Problem<'a> {
         }
     }
 
-    fn find_blocks_and_renumber(&mut self, options: &Options, known: Option<&Problem<'_>>, notes: &mut Notes) -> Result<(), Error> {
+    fn find_blocks_and_renumber(
+        &mut self,
+        options: &Options,
+        known: Option<&Problem<'_>>,
+        notes: &mut Notes,
+    ) -> Result<(), Error> {
         let size = self.rows();
         let named = hints::block_size(options, size)?;
         if let Some(a) = self.copy.as_ref().map(Csr::view).or(self.given.entries()) {
             (self.block, self.renumbering) = match known {
                 Some(known) => (known.block, known.renumbering.clone()),
                 // A factorisation orders the unknowns for itself.
-                None if options.method == Method::Direct => (named.unwrap_or(1), Renumbering::default()),
+                None if options.method == Method::Direct => {
+                    (named.unwrap_or(1), Renumbering::default())
+                }
                 None => {
                     let block = named.unwrap_or_else(|| blocks::detect(a, &self.profile.diagonal));
                     (block, Renumbering::breadth_first(a, block))
@@ -146,7 +185,8 @@ impl<'a> Problem<'a> {
             }
             if let Some(renumbered) = self.renumbering.apply(a) {
                 notes.decide("neighbours lie far apart in memory, so the unknowns are renumbered breadth-first");
-                self.profile.diagonal = tabulate(size, |i| self.profile.diagonal[self.renumbering.given(i)]);
+                self.profile.diagonal =
+                    tabulate(size, |i| self.profile.diagonal[self.renumbering.given(i)]);
                 self.copy = Some(renumbered);
             }
         }
@@ -155,14 +195,20 @@ impl<'a> Problem<'a> {
     }
 
     /// Applies a preconditioner built for the scaled, reordered matrix to a residual of the user's matrix.
-    pub(crate) fn precondition<E>(&self, r: &[f64], apply: impl FnOnce(&mut [f64]) -> Result<(), E>) -> Result<Vec<f64>, E> {
+    pub(crate) fn precondition<E>(
+        &self,
+        r: &[f64],
+        apply: impl FnOnce(&mut [f64]) -> Result<(), E>,
+    ) -> Result<Vec<f64>, E> {
         let (unit, order) = (power_of_two_near(self.norm_of(r)), &self.renumbering);
         let mut working = tabulate(r.len(), |i| r[order.given(i)] / unit);
-        self.dirichlet_rows().for_each(|i| working[order.working(i)] = 0.0);
+        self.dirichlet_rows()
+            .for_each(|i| working[order.working(i)] = 0.0);
         apply(&mut working)?;
         let mut z = tabulate(r.len(), |i| working[order.working(i)] * self.scale * unit);
         if let Some(a) = self.given.entries() {
-            self.dirichlet_rows().for_each(|i| z[i] = r[i] / a.get(i, self.layout.first + i));
+            self.dirichlet_rows()
+                .for_each(|i| z[i] = r[i] / a.get(i, self.layout.first + i));
         }
         Ok(z)
     }
@@ -192,17 +238,25 @@ impl<'a> Problem<'a> {
             return self.given.apply(x, y);
         };
         let x = self.layout.with_ghosts(x);
-        rows::update(y, |i, y| *y = a.entries(i).fold(0.0, |sum, (j, a)| sum + a * x.at(j)));
+        rows::update(y, |i, y| {
+            *y = a.entries(i).fold(0.0, |sum, (j, a)| sum + a * x.at(j))
+        });
     }
 
     /// |A||x| with the given matrix, which bounds the rounding in Ax. Zeros for a closure.
     pub(crate) fn magnitudes(&self, x: &[f64]) -> Vec<f64> {
         let (a, x) = (self.given.entries(), self.layout.with_ghosts(x));
-        tabulate(self.rows(), |i| a.map_or(0.0, |a| a.entries(i).map(|(j, a)| (a * x.at(j)).abs()).sum()))
+        tabulate(self.rows(), |i| {
+            a.map_or(0.0, |a| {
+                a.entries(i).map(|(j, a)| (a * x.at(j)).abs()).sum()
+            })
+        })
     }
 
     pub(crate) fn dirichlet_rows(&self) -> impl Iterator<Item = usize> {
-        self.dirichlet.iter().flat_map(|dirichlet| dirichlet.rows.iter().copied())
+        self.dirichlet
+            .iter()
+            .flat_map(|dirichlet| dirichlet.rows.iter().copied())
     }
 
     /// The working matrix, with sorted columns, unless only its action is known.
@@ -213,7 +267,10 @@ impl<'a> Problem<'a> {
     /// What a backend may assume of the working matrix.
     pub fn structure(&self) -> Structure {
         let side = if self.has_full_blocks { self.block } else { 1 };
-        Structure { symmetric: self.profile.is_symmetric(), block: (side, side) }
+        Structure {
+            symmetric: self.profile.is_symmetric(),
+            block: (side, side),
+        }
     }
 
     /// The memory that the given and the working matrix hold.
@@ -224,13 +281,21 @@ impl<'a> Problem<'a> {
 
     /// Whether the graph has hubs or grows exponentially, as networks do and meshes do not.
     pub(crate) fn is_network(&self) -> bool {
-        let Profile { longest_row, entries, size, .. } = self.profile;
+        let Profile {
+            longest_row,
+            entries,
+            size,
+            ..
+        } = self.profile;
         self.renumbering.is_expander || longest_row > 30 + 20 * entries / size
     }
 
     /// Whether it looks like a scalar diffusion on a mesh.
     pub(crate) fn is_diffusion(&self) -> bool {
-        self.block == 1 && self.profile.is_like_diffusion() && self.smoothness.is_smooth() && !self.is_network()
+        self.block == 1
+            && self.profile.is_like_diffusion()
+            && self.smoothness.is_smooth()
+            && !self.is_network()
     }
 
     /// The fields, with labels in the given order.
@@ -248,7 +313,8 @@ impl<'a> Problem<'a> {
     /// Looks for floating components, once. Says whether that has just found some.
     pub(crate) fn find_floating(&self) -> bool {
         let may_float = self.profile.is_symmetric() && self.profile.zero_sum_rows > 0;
-        (self.entries()).is_some_and(|a| may_float && self.null_space.find_floating(a, &self.layout))
+        (self.entries())
+            .is_some_and(|a| may_float && self.null_space.find_floating(a, &self.layout))
     }
 }
 
@@ -256,9 +322,14 @@ fn layout_of(a: &Matrix<'_>, hardware: &Hardware) -> Result<Layout, Error> {
     let ((own, cols), comm) = (a.shape(), hardware.comm());
     let size = comm.total(own as f64) as usize;
     let refusal = if size != cols {
-        Err(format!("the matrix is {size} × {cols}, and a linear system needs a square one"))
+        Err(format!(
+            "the matrix is {size} × {cols}, and a linear system needs a square one"
+        ))
     } else if size == 0 || size > i32::MAX as usize {
-        Err(format!("the matrix has {size} rows, and must have from 1 to {}", i32::MAX))
+        Err(format!(
+            "the matrix has {size} rows, and must have from 1 to {}",
+            i32::MAX
+        ))
     } else if hardware.is_distributed() && a.entries().is_none() {
         Err("across ranks, the matrix must be known by its entries".to_owned())
     } else {

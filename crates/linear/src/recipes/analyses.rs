@@ -37,20 +37,39 @@ pub struct Size {
 impl Analyses {
     /// Sets the two fields of these names.
     pub fn for_solver(self, is_by_blocks: bool, has_rivals: bool) -> Self {
-        Self { is_by_blocks, has_rivals, ..self }
+        Self {
+            is_by_blocks,
+            has_rivals,
+            ..self
+        }
     }
 
     /// The matrix to factorise.
     pub fn matrix<'p>(&self, problem: &'p Problem<'_>, kind: Kind) -> Csr<'p> {
-        let (a, layout) = (problem.entries().expect("the recipe applies"), &problem.layout);
-        let a = if self.is_by_blocks { layout.own_block(a) } else { layout.gather_rows(a) };
-        if kind == Kind::Lu || problem.profile.is_symmetric() { a } else { symmetric_part(a.view()) }
+        let (a, layout) = (
+            problem.entries().expect("the recipe applies"),
+            &problem.layout,
+        );
+        let a = if self.is_by_blocks {
+            layout.own_block(a)
+        } else {
+            layout.gather_rows(a)
+        };
+        if kind == Kind::Lu || problem.profile.is_symmetric() {
+            a
+        } else {
+            symmetric_part(a.view())
+        }
     }
 
     /// Its entries and rows.
     pub fn load(&self, problem: &Problem<'_>) -> (f64, f64) {
         let whole = (problem.profile.entries as f64, problem.profile.size as f64);
-        if self.is_by_blocks { problem.load } else { whole }
+        if self.is_by_blocks {
+            problem.load
+        } else {
+            whole
+        }
     }
 
     /// Cholesky's analysis also serves LDLᵀ.
@@ -67,11 +86,18 @@ impl Analyses {
         let (fill, flops) = match (&self.exact[self.slot(kind)], &self.estimate) {
             (Some(Ok((_, size))), _) => return *size,
             (Some(Err(_)), _) => (f64::INFINITY, f64::INFINITY),
-            (None, Some(estimate)) if self.estimates(problem, kind) => (sides * estimate.fill, sides * estimate.flops),
+            (None, Some(estimate)) if self.estimates(problem, kind) => {
+                (sides * estimate.fill, sides * estimate.flops)
+            }
             (None, _) => (sides * load.0 / 2.0, 0.0),
         };
         let bytes = [8.0, 4.0].map(|real| real * fill + 8.0 * load.0);
-        Size { fill, flops, bytes, analysis: rates::ANALYSIS.of(load) }
+        Size {
+            fill,
+            flops,
+            bytes,
+            analysis: rates::ANALYSIS.of(load),
+        }
     }
 
     /// The estimate knows nothing of the matching that LU needs where the diagonal has zeros.
@@ -86,38 +112,73 @@ impl Analyses {
             return false;
         }
         if self.estimate.is_none() && self.estimates(problem, kind) {
-            let (a, is_symmetric) = (self.matrix(problem, Kind::Lu), problem.profile.is_symmetric());
+            let (a, is_symmetric) = (
+                self.matrix(problem, Kind::Lu),
+                problem.profile.is_symmetric(),
+            );
             let own = krylith_ordering::estimate(&Graph::of(a.view(), is_symmetric));
             let [fill, flops] = [own.fill, own.flops].map(|count| problem.comm().largest(count));
             self.estimate = Some(Estimate { fill, flops });
             return true;
         }
-        !matches!(self.analysis(problem, kind, stop), Err(Failure::Interrupted))
+        !matches!(
+            self.analysis(problem, kind, stop),
+            Err(Failure::Interrupted)
+        )
     }
 
     /// Orders the matrix, unless that has been done.
-    pub fn analysis(&mut self, problem: &Problem<'_>, kind: Kind, stop: &CollectiveStop) -> Result<&Analysis, Failure> {
+    pub fn analysis(
+        &mut self,
+        problem: &Problem<'_>,
+        kind: Kind,
+        stop: &CollectiveStop,
+    ) -> Result<&Analysis, Failure> {
         let slot = self.slot(kind);
         if self.exact[slot].is_none() {
-            let analysis = Analysis::new(self.matrix(problem, kind).view(), kind, &monitor(stop, "ordering"));
+            let analysis = Analysis::new(
+                self.matrix(problem, kind).view(),
+                kind,
+                &monitor(stop, "ordering"),
+            );
             self.exact[slot] = Some(match agree(problem, analysis) {
                 Err(Failure::Interrupted) => return Err(Failure::Interrupted),
                 outcome => outcome.map(|analysis| {
-                    let own = [analysis.forecast.fill, analysis.forecast.flops, analysis.bytes(false), analysis.bytes(true)];
+                    let own = [
+                        analysis.forecast.fill,
+                        analysis.forecast.flops,
+                        analysis.bytes(false),
+                        analysis.bytes(true),
+                    ];
                     let [fill, flops, bytes @ ..] = own.map(|count| problem.comm().largest(count));
-                    (analysis, Size { fill, flops, bytes, analysis: 0.0 })
+                    (
+                        analysis,
+                        Size {
+                            fill,
+                            flops,
+                            bytes,
+                            analysis: 0.0,
+                        },
+                    )
                 }),
             });
         }
         let known = self.exact[slot].as_ref().expect("it was just set");
-        known.as_ref().map(|(analysis, _)| analysis).map_err(|&failure| failure)
+        known
+            .as_ref()
+            .map(|(analysis, _)| analysis)
+            .map_err(|&failure| failure)
     }
 
     /// Drops the analyses that new values do not fit, as where a stored zero has become non-zero.
     pub fn retain_fitting(&mut self, problem: &Problem<'_>) {
         for kind in [Kind::Cholesky, Kind::Ldlt, Kind::Lu] {
-            let fits = |(analysis, _): &(Analysis, Size)| analysis.fits(self.matrix(problem, kind).view());
-            if !self.exact[kind as usize].as_ref().is_some_and(|known| known.as_ref().is_ok_and(fits)) {
+            let fits =
+                |(analysis, _): &(Analysis, Size)| analysis.fits(self.matrix(problem, kind).view());
+            if !self.exact[kind as usize]
+                .as_ref()
+                .is_some_and(|known| known.as_ref().is_ok_and(fits))
+            {
                 self.exact[kind as usize] = None;
             }
         }
@@ -125,7 +186,10 @@ impl Analyses {
 }
 
 /// Reports a stage's progress to the caller, and breaks at the caller's wish or at the deadline.
-pub fn monitor<'s>(stop: &'s CollectiveStop, stage: &'s str) -> impl Fn(f64) -> ControlFlow<()> + Sync + 's {
+pub fn monitor<'s>(
+    stop: &'s CollectiveStop,
+    stage: &'s str,
+) -> impl Fn(f64) -> ControlFlow<()> + Sync + 's {
     move |fraction| match stop.is_late() {
         true => ControlFlow::Break(()),
         false => stop.monitor(stage, fraction),
@@ -136,6 +200,11 @@ pub fn monitor<'s>(stop: &'s CollectiveStop, stage: &'s str) -> impl Fn(f64) -> 
 pub fn agree<T>(problem: &Problem<'_>, outcome: Result<T, Failure>) -> Result<T, Failure> {
     use Failure::*;
     let failures = [Interrupted, TooLarge, Indefinite, Singular, NeedsDouble];
-    let own = failures.iter().position(|failure| outcome.as_ref().err() == Some(failure));
-    problem.comm().least_index(own).map_or(outcome, |first| Err(failures[first]))
+    let own = failures
+        .iter()
+        .position(|failure| outcome.as_ref().err() == Some(failure));
+    problem
+        .comm()
+        .least_index(own)
+        .map_or(outcome, |first| Err(failures[first]))
 }

@@ -16,7 +16,11 @@ const DEFAULT_BLOCK: usize = 4;
 pub struct BlockJacobi;
 
 fn block_size(problem: &Problem<'_>) -> usize {
-    if problem.block > 1 { problem.block } else { DEFAULT_BLOCK }
+    if problem.block > 1 {
+        problem.block
+    } else {
+        DEFAULT_BLOCK
+    }
 }
 
 impl Recipe for BlockJacobi {
@@ -38,9 +42,18 @@ impl Recipe for BlockJacobi {
         }
     }
 
-    fn build<B: LinearBackend>(&self, setup: &mut Setup<'_, '_, B>) -> Result<Boxed<B>, SetupFailure> {
+    fn build<B: LinearBackend>(
+        &self,
+        setup: &mut Setup<'_, '_, B>,
+    ) -> Result<Boxed<B>, SetupFailure> {
         let (a, is_definite) = (setup.own_block(), setup.method.needs() > Needs::Nothing);
         let (size, fallback) = (block_size(setup.problem), setup.inverse_diagonal());
-        Ok(Box::new(krylith_precond::BlockJacobi::new(setup.backend, a.view(), size, is_definite, &fallback)))
+        Ok(Box::new(krylith_precond::BlockJacobi::new(
+            setup.backend,
+            a.view(),
+            size,
+            is_definite,
+            &fallback,
+        )))
     }
 }

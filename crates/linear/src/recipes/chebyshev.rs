@@ -31,8 +31,15 @@ impl Recipe for Chebyshev {
         }
     }
 
-    fn build<B: LinearBackend>(&self, setup: &mut Setup<'_, '_, B>) -> Result<Boxed<B>, SetupFailure> {
-        let (a, layout, inverse) = (setup.rows(), &setup.problem.layout, setup.positive_inverse_diagonal());
+    fn build<B: LinearBackend>(
+        &self,
+        setup: &mut Setup<'_, '_, B>,
+    ) -> Result<Boxed<B>, SetupFailure> {
+        let (a, layout, inverse) = (
+            setup.rows(),
+            &setup.problem.layout,
+            setup.positive_inverse_diagonal(),
+        );
         let roots = tabulate(a.rows(), |i| inverse[i].sqrt());
         let neighbours = layout.with_ghosts(&roots);
         // Gershgorin's bound after scaling to a unit diagonal, taken row by row.
@@ -41,6 +48,11 @@ impl Recipe for Chebyshev {
             if sum > 0.0 { roots[i] / sum } else { 1.0 }
         });
         let (backend, polynomial) = (setup.backend, Polynomial::PRECONDITIONER);
-        Ok(Box::new(krylith_precond::Chebyshev::with_polynomial(backend, setup.stored(), &d, polynomial)))
+        Ok(Box::new(krylith_precond::Chebyshev::with_polynomial(
+            backend,
+            setup.stored(),
+            &d,
+            polynomial,
+        )))
     }
 }

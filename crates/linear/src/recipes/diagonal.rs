@@ -5,9 +5,9 @@ use krylith_precond::Jacobi;
 use super::analyses::Analyses;
 use super::recipe::{Class, Forecast, Recipe, Setup, SetupFailure};
 use crate::backend::{Boxed, LinearBackend};
+use crate::methods::Method;
 use crate::options::{Options, Preconditioner};
 use crate::problem::Problem;
-use crate::methods::Method;
 
 #[derive(PartialEq)]
 pub enum Diagonal {
@@ -39,14 +39,24 @@ impl Recipe for Diagonal {
     }
 
     fn forecast(&self, problem: &Problem<'_>, _: &Analyses) -> Forecast {
-        Forecast { setup: 0.0, apply: 0.0, iterations: jacobi_iterations(problem), bytes: 24.0 * problem.load.1 }
+        Forecast {
+            setup: 0.0,
+            apply: 0.0,
+            iterations: jacobi_iterations(problem),
+            bytes: 24.0 * problem.load.1,
+        }
     }
 
-    fn build<B: LinearBackend>(&self, setup: &mut Setup<'_, '_, B>) -> Result<Boxed<B>, SetupFailure> {
+    fn build<B: LinearBackend>(
+        &self,
+        setup: &mut Setup<'_, '_, B>,
+    ) -> Result<Boxed<B>, SetupFailure> {
         let inverse = match self {
             Self::Jacobi => setup.inverse_diagonal(),
             // The stationary iteration, unlike the others, depends on the scale of M.
-            _ if setup.method == Method::Jacobi => vec![setup.problem.scale.recip(); setup.problem.rows()],
+            _ if setup.method == Method::Jacobi => {
+                vec![setup.problem.scale.recip(); setup.problem.rows()]
+            }
             _ => vec![1.0; setup.problem.rows()],
         };
         Ok(Box::new(Jacobi::new(setup.backend, &inverse)))
@@ -55,15 +65,29 @@ impl Recipe for Diagonal {
 
 /// CG's bound for eight digits is about 10√κ iterations, and the smoothest known vector shows κ from below.
 pub fn jacobi_iterations(problem: &Problem<'_>) -> f64 {
-    let (profile, smoothness, size) = (&problem.profile, problem.smoothness, problem.profile.size as f64);
+    let (profile, smoothness, size) = (
+        &problem.profile,
+        problem.smoothness,
+        problem.profile.size as f64,
+    );
     // In mixed units the smooth vector is only guessed, so a small remainder shows no true shift.
     let is_guessed = smoothness.has_mixed_units && smoothness.is_smooth();
-    let by_shift = 10.0 / if is_guessed { 0.0 } else { smoothness.inner_remainder }.sqrt();
+    let by_shift = 10.0
+        / if is_guessed {
+            0.0
+        } else {
+            smoothness.inner_remainder
+        }
+        .sqrt();
     // With no shift the boundary sets κ: at best that of a cube for diffusion, and far more otherwise.
     let by_size = match problem.is_diffusion() {
         true => 4.0 * size.cbrt(),
         false => size.min(20.0 * size.sqrt()),
     };
-    let least = if profile.may_be_definite() { 0.0 } else { 100.0 };
+    let least = if profile.may_be_definite() {
+        0.0
+    } else {
+        100.0
+    };
     by_shift.min(by_size).max(least)
 }

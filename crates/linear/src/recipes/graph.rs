@@ -41,7 +41,9 @@ impl Recipe for Graph {
         match self {
             // A rank's own block has few of a network's edges.
             _ if !is_laplacian || problem.layout.is_distributed() => None,
-            Self::SpanningTree => (problem.is_network()).then_some("on a network, multigrid's coarse levels would fill in, and a tree is cheap"),
+            Self::SpanningTree => (problem.is_network()).then_some(
+                "on a network, multigrid's coarse levels would fill in, and a tree is cheap",
+            ),
             Self::ApproximateCholesky => Some("its iterations hardly depend on the graph"),
         }
     }
@@ -52,16 +54,28 @@ impl Recipe for Graph {
             Self::ApproximateCholesky => (rates::APPROXIMATE_CHOLESKY, 30.0, [60.0, 100.0]),
         };
         let [setup, apply] = rates.map(|rate| rate.of(problem.load));
-        Forecast { setup, apply, iterations, bytes: entry * problem.load.0 + row * problem.load.1 }
+        Forecast {
+            setup,
+            apply,
+            iterations,
+            bytes: entry * problem.load.0 + row * problem.load.1,
+        }
     }
 
-    fn build<B: LinearBackend>(&self, setup: &mut Setup<'_, '_, B>) -> Result<Boxed<B>, SetupFailure> {
+    fn build<B: LinearBackend>(
+        &self,
+        setup: &mut Setup<'_, '_, B>,
+    ) -> Result<Boxed<B>, SetupFailure> {
         let (a, fallback) = (setup.symmetric_block(), setup.positive_inverse_diagonal());
-        Ok(Box::new(OnHost::new(match (self, setup.problem.profile.symmetry) {
-            (Self::SpanningTree, _) => spanning_tree(a.view(), &fallback),
-            // It counts each edge from both ends, so even rounding must not tell them apart.
-            (_, Symmetry::ButForRounding) => approximate_cholesky(symmetric_part(a.view()).view(), &fallback),
-            _ => approximate_cholesky(a.view(), &fallback),
-        })))
+        Ok(Box::new(OnHost::new(
+            match (self, setup.problem.profile.symmetry) {
+                (Self::SpanningTree, _) => spanning_tree(a.view(), &fallback),
+                // It counts each edge from both ends, so even rounding must not tell them apart.
+                (_, Symmetry::ButForRounding) => {
+                    approximate_cholesky(symmetric_part(a.view()).view(), &fallback)
+                }
+                _ => approximate_cholesky(a.view(), &fallback),
+            },
+        )))
     }
 }

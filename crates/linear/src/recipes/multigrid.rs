@@ -74,10 +74,14 @@ impl Recipe for Multigrid {
     fn reason(&self, problem: &Problem<'_>) -> Option<&'static str> {
         let profile = &problem.profile;
         if !profile.is_symmetric() {
-            let suits = *self == Self::Standard && profile.positive == profile.size && profile.is_like_diffusion();
+            let suits = *self == Self::Standard
+                && profile.positive == profile.size
+                && profile.is_like_diffusion();
             return suits.then_some("the matrix's symmetric part is like a diffusion");
         }
-        let is_graph = problem.is_network() && profile.dominant_rows == profile.size && !problem.layout.is_distributed();
+        let is_graph = problem.is_network()
+            && profile.dominant_rows == profile.size
+            && !problem.layout.is_distributed();
         (profile.may_be_definite() && !is_graph).then_some(match self {
             Self::Aggressive => "the matrix is like a discretised diffusion",
             Self::Standard => "its coarse levels keep more",
@@ -94,7 +98,11 @@ impl Recipe for Multigrid {
         let (rates, growth, entry_bytes) = match self {
             Self::Aggressive => (rates::AGGRESSIVE, 1.0, 14.0),
             Self::Standard => (rates::CLASSICAL, 1.0, 60.0),
-            Self::Aggregation => (rates::AGGREGATION, growth(known).sqrt(), 22.0 * growth(known)),
+            Self::Aggregation => (
+                rates::AGGREGATION,
+                growth(known).sqrt(),
+                22.0 * growth(known),
+            ),
             Self::Adaptive => {
                 let growth = growth(known + adapted_vectors(problem.block));
                 (rates::AGGREGATION, 2.0 * growth, 22.0 * growth)
@@ -113,10 +121,18 @@ impl Recipe for Multigrid {
         };
         let [setup, apply] = rates.map(|rate| rate.of(problem.load));
         let bytes = entry_bytes * problem.load.0 + 100.0 * problem.load.1;
-        Forecast { setup: growth * setup, apply: growth.sqrt() * apply, iterations, bytes }
+        Forecast {
+            setup: growth * setup,
+            apply: growth.sqrt() * apply,
+            iterations,
+            bytes,
+        }
     }
 
-    fn build<B: LinearBackend>(&self, setup: &mut Setup<'_, '_, B>) -> Result<Boxed<B>, SetupFailure> {
+    fn build<B: LinearBackend>(
+        &self,
+        setup: &mut Setup<'_, '_, B>,
+    ) -> Result<Boxed<B>, SetupFailure> {
         let (backend, problem, layout) = (setup.backend, setup.problem, &setup.problem.layout);
         let mirrored = (!problem.profile.is_symmetric()).then(|| symmetric_part(setup.rows()));
         let a = mirrored.as_ref().map_or(setup.rows(), |part| part.view());
@@ -136,13 +152,20 @@ impl Recipe for Multigrid {
             && (units.is_some() || fits_single(problem));
         let (sizes, cycle): (_, Boxed<B>) = if narrows {
             let cycle = backend.single().cycle(a, layout, coarsening, None);
-            (cycle.sizes().to_vec(), Box::new(InSingle::new(backend, a.rows(), cycle)))
+            (
+                cycle.sizes().to_vec(),
+                Box::new(InSingle::new(backend, a.rows(), cycle)),
+            )
         } else {
             let finest = (units.is_none() && mirrored.is_none()).then(|| setup.stored());
             let cycle = backend.cycle(a, layout, coarsening, finest);
             (cycle.sizes().to_vec(), Box::new(cycle))
         };
-        setup.notes.decide(describe(&sizes, narrows || B::Real::IS_SINGLE, units.is_some()));
+        setup.notes.decide(describe(
+            &sizes,
+            narrows || B::Real::IS_SINGLE,
+            units.is_some(),
+        ));
         setup.facts.levels = sizes;
         Ok(match units {
             Some(units) => Box::new(Scaled::new(backend, &units, cycle)),
@@ -153,7 +176,13 @@ impl Recipe for Multigrid {
 
 fn fits_single(problem: &Problem<'_>) -> bool {
     let d = &problem.profile.diagonal;
-    let spread = rows::max(d.len(), |i| if d[i] > 0.0 { d[i].max(d[i].recip()) } else { 1.0 });
+    let spread = rows::max(d.len(), |i| {
+        if d[i] > 0.0 {
+            d[i].max(d[i].recip())
+        } else {
+            1.0
+        }
+    });
     problem.comm().largest(spread) < SINGLE_RANGE
 }
 
@@ -165,7 +194,11 @@ fn describe(levels: &[(usize, usize)], is_single: bool, is_scaled: bool) -> Stri
         rows.join(", "),
         entries as f64 / levels[0].1.max(1) as f64,
         if is_single { "f32" } else { "f64" },
-        if is_scaled { ", after bringing the unknowns to common units" } else { "" },
+        if is_scaled {
+            ", after bringing the unknowns to common units"
+        } else {
+            ""
+        },
     )
 }
 
@@ -196,7 +229,11 @@ fn units(a: CsrView<'_>, problem: &Problem<'_>) -> Vec<f64> {
 
 /// The coarsening that a solve would start multigrid with on `a`, a multiple of the working matrix.
 pub fn default_coarsening(a: CsrView<'_>, problem: &Problem<'_>) -> Option<Coarsening> {
-    let kind = if problem.structure().block.0 > 1 { Multigrid::Aggregation } else { Multigrid::Aggressive };
+    let kind = if problem.structure().block.0 > 1 {
+        Multigrid::Aggregation
+    } else {
+        Multigrid::Aggressive
+    };
     (problem.profile.may_be_definite()).then(|| coarsening(kind, a, problem, None))
 }
 
@@ -215,7 +252,8 @@ fn coarsening(
     };
     match kind {
         Multigrid::Aggressive | Multigrid::Standard => Coarsening::Classical {
-            aggressive: kind == Multigrid::Aggressive && problem.profile.same_sign_share() <= FEW_POSITIVE,
+            aggressive: kind == Multigrid::Aggressive
+                && problem.profile.same_sign_share() <= FEW_POSITIVE,
         },
         Multigrid::Aggregation => Coarsening::Aggregation {
             block,

@@ -44,7 +44,10 @@ pub trait Recipe: Sync {
         false
     }
 
-    fn build<B: LinearBackend>(&self, setup: &mut Setup<'_, '_, B>) -> Result<Boxed<B>, SetupFailure>
+    fn build<B: LinearBackend>(
+        &self,
+        setup: &mut Setup<'_, '_, B>,
+    ) -> Result<Boxed<B>, SetupFailure>
     where
         Self: Sized;
 }
@@ -123,8 +126,20 @@ impl<'s, B: LinearBackend> Setup<'s, '_, B> {
 
     /// The working matrix on the backend. The first call stores it.
     pub fn stored(&mut self) -> Arc<B::Matrix> {
-        let (a, Self { backend, problem, matrix, .. }) = (self.rows(), self);
-        let store = || backend.store(a, &problem.layout, problem.structure()).into();
+        let (
+            a,
+            Self {
+                backend,
+                problem,
+                matrix,
+                ..
+            },
+        ) = (self.rows(), self);
+        let store = || {
+            backend
+                .store(a, &problem.layout, problem.structure())
+                .into()
+        };
         matrix.get_or_insert_with(store).clone()
     }
 
@@ -136,7 +151,11 @@ impl<'s, B: LinearBackend> Setup<'s, '_, B> {
     /// The same, or its symmetric part: a symmetric preconditioner stands for an unsymmetric matrix by that.
     pub fn symmetric_block(&self) -> Csr<'s> {
         let block = self.own_block();
-        if self.problem.profile.is_symmetric() { block } else { symmetric_part(block.view()) }
+        if self.problem.profile.is_symmetric() {
+            block
+        } else {
+            symmetric_part(block.view())
+        }
     }
 
     /// The inverse of a positive diagonal that stands for the matrix, even where aᵢᵢ is zero.
@@ -145,14 +164,21 @@ impl<'s, B: LinearBackend> Setup<'s, '_, B> {
         if self.problem.entries().is_some() && profile.positive + profile.negative < profile.size {
             return absolute_inverse_diagonal(self.own_block().view(), d);
         }
-        tabulate(d.len(), |i| if d[i].is_normal() { d[i].abs().recip() } else { 1.0 })
+        tabulate(d.len(), |i| {
+            if d[i].is_normal() {
+                d[i].abs().recip()
+            } else {
+                1.0
+            }
+        })
     }
 
     /// The same with the diagonal's signs, unless the method needs a definite preconditioner.
     pub fn inverse_diagonal(&self) -> Vec<f64> {
         let (mut inverse, profile) = (self.positive_inverse_diagonal(), &self.problem.profile);
         if self.method.needs() == Needs::Nothing && profile.negative > 0 {
-            (inverse.iter_mut().zip(&profile.diagonal)).for_each(|(d, sign)| *d = d.copysign(*sign));
+            (inverse.iter_mut().zip(&profile.diagonal))
+                .for_each(|(d, sign)| *d = d.copysign(*sign));
         }
         inverse
     }

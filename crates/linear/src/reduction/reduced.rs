@@ -46,26 +46,46 @@ impl Reduced {
             && given.scale == 1.0
             && given.dirichlet.is_none()
             && !given.layout.is_distributed();
-        let has_room = || context.check_memory("a reduced system", given.bytes(), given.bytes()).is_ok();
+        let has_room = || {
+            context
+                .check_memory("a reduced system", given.bytes(), given.bytes())
+                .is_ok()
+        };
         let a = given.given.entries().filter(|_| is_open && suits)?;
         let may_flip = options.method == Method::Auto && profile.same_sign_share() > SOME_POSITIVE;
-        let found = (Elimination::find(a).map(Reduction::Elimination))
-            .or_else(|| may_flip.then(|| signs::find(a)).flatten().map(Reduction::Signs));
+        let found = (Elimination::find(a).map(Reduction::Elimination)).or_else(|| {
+            may_flip
+                .then(|| signs::find(a))
+                .flatten()
+                .map(Reduction::Signs)
+        });
         let reduction = found.filter(|_| has_room())?;
         let matrix = match &reduction {
             Reduction::Elimination(elimination) => {
                 let complement = elimination.complement(a);
                 let left = complement.cols;
-                context.notes.decide(format!("{} unknowns with short rows are eliminated exactly, which leaves {left}", a.rows() - left));
+                context.notes.decide(format!(
+                    "{} unknowns with short rows are eliminated exactly, which leaves {left}",
+                    a.rows() - left
+                ));
                 complement
             }
             Reduction::Signs(signs) => {
-                context.notes.decide("with the signs of some unknowns flipped, the matrix is like a Laplacian");
-                owned(map_values(a, |i, j, value| f64::from(signs[i] * signs[j]) * value))
+                context.notes.decide(
+                    "with the signs of some unknowns flipped, the matrix is like a Laplacian",
+                );
+                owned(map_values(a, |i, j, value| {
+                    f64::from(signs[i] * signs[j]) * value
+                }))
             }
         };
         // It fails only where the elimination has overflowed.
-        let problem = Problem::new(Matrix(Form::Entries(matrix)), options, None, &mut context.notes);
+        let problem = Problem::new(
+            Matrix(Form::Entries(matrix)),
+            options,
+            None,
+            &mut context.notes,
+        );
         problem.ok().map(|problem| Self { reduction, problem })
     }
 
@@ -89,13 +109,19 @@ impl Reduced {
             let mut b = self.restrict(a, r);
             // These hold rounding, unless the system is inconsistent, which the given one will then show.
             let order = &self.problem.renumbering;
-            self.problem.null_space.empty_rows.iter().for_each(|&i| b[order.given(i)] = 0.0);
+            self.problem
+                .null_space
+                .empty_rows
+                .iter()
+                .for_each(|&i| b[order.given(i)] = 0.0);
             let size = self.problem.norm_of(&b) / norm.unit;
             let rtol = (0.9 * norm.goal / size).min(if round == 0 { 0.1 } else { 1e-4 });
             let mut y = zeroed(b.len());
             let mut inner = Iterate::new(&self.problem, &b, &mut y, Tolerance { rtol, atol: 0.0 })?;
             let scale = norm.relative * size / norm.norm;
-            let observer = &mut |progress: Progress| (attempt.observer)(Progress::new(progress.iteration, scale * progress.residual));
+            let observer = &mut |progress: Progress| {
+                (attempt.observer)(Progress::new(progress.iteration, scale * progress.residual))
+            };
             let mut own = Attempt::new(observer, attempt.max_iterations);
             own.iterations = attempt.iterations;
             let status = solver.solve(&self.problem, context, &mut inner, &mut own)?;
@@ -125,11 +151,19 @@ impl Reduced {
 
     /// Turns what a factorisation showed of the reduced matrix into the same of the given one.
     pub fn complete(&self, a: CsrView<'_>, facts: &mut Facts) {
-        if let (Reduction::Elimination(elimination), Some(factor_entries)) = (&self.reduction, &mut facts.factor_entries) {
+        if let (Reduction::Elimination(elimination), Some(factor_entries)) =
+            (&self.reduction, &mut facts.factor_entries)
+        {
             let (count, entries, log_determinant) = elimination.pivots(a);
             *factor_entries += entries;
-            facts.inertia.iter_mut().for_each(|[positive, ..]| *positive += count);
-            facts.log_determinant.iter_mut().for_each(|sum| *sum += log_determinant);
+            facts
+                .inertia
+                .iter_mut()
+                .for_each(|[positive, ..]| *positive += count);
+            facts
+                .log_determinant
+                .iter_mut()
+                .for_each(|sum| *sum += log_determinant);
         }
     }
 }

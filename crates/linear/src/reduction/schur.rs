@@ -30,7 +30,9 @@ pub struct Elimination {
 /// A short row that is shorter than all its neighbours'. No two such rows are neighbours.
 fn is_eliminated(a: CsrView<'_>, i: usize) -> bool {
     let key = |j: usize| (a.span(j).len(), j);
-    key(i).0 <= LONGEST_ROW && a.entries(i).all(|(j, _)| key(i) <= key(j)) && a.get(i, i).is_normal()
+    key(i).0 <= LONGEST_ROW
+        && a.entries(i).all(|(j, _)| key(i) <= key(j))
+        && a.get(i, i).is_normal()
 }
 
 /// Whether, by a sample of rows, most unknowns would go and the entries would not grow.
@@ -55,16 +57,36 @@ impl Elimination {
         if !is_worthwhile(a) {
             return None;
         }
-        let inverse = tabulate(a.rows(), |i| if is_eliminated(a, i) { a.get(i, i).recip() } else { 0.0 });
-        let kept: Vec<u32> = (0..).zip(&inverse).filter(|(_, d)| **d == 0.0).map(|(i, _)| i).collect();
+        let inverse = tabulate(a.rows(), |i| {
+            if is_eliminated(a, i) {
+                a.get(i, i).recip()
+            } else {
+                0.0
+            }
+        });
+        let kept: Vec<u32> = (0..)
+            .zip(&inverse)
+            .filter(|(_, d)| **d == 0.0)
+            .map(|(i, _)| i)
+            .collect();
         let mut places = tabulate(a.rows(), |_| ELIMINATED);
-        (0..).zip(&kept).for_each(|(place, &i)| places[i as usize] = place);
-        (!kept.is_empty()).then_some(Self { places, kept, inverse })
+        (0..)
+            .zip(&kept)
+            .for_each(|(place, &i)| places[i as usize] = place);
+        (!kept.is_empty()).then_some(Self {
+            places,
+            kept,
+            inverse,
+        })
     }
 
     /// S, with sorted columns. It is symmetric bit for bit where A is.
     pub fn complement(&self, a: CsrView<'_>) -> Csr<'static> {
-        let Self { places, kept, inverse } = self;
+        let Self {
+            places,
+            kept,
+            inverse,
+        } = self;
         let workspace = || (Accumulator::<f64>::new(kept.len()), Vec::new());
         rows::build(kept.len(), kept.len(), workspace, |(sums, row), k, sink| {
             let (i, mut open) = (kept[k] as usize, sums.open());
@@ -82,7 +104,8 @@ impl Elimination {
             row.sort_unstable_by_key(|&(column, _)| column);
             for &(column, value) in row.iter() {
                 // In a singular matrix a diagonal entry can cancel, and rounding would give it any sign.
-                let is_lost = column as usize == k && value.abs() <= Profile::ROUNDING * a.get(i, i).abs();
+                let is_lost =
+                    column as usize == k && value.abs() <= Profile::ROUNDING * a.get(i, i).abs();
                 sink.push(column, if is_lost { 0.0 } else { value });
             }
             sink.end_row();
@@ -100,7 +123,9 @@ impl Elimination {
 
     /// The whole solution for r, from the solution y on C.
     pub fn substitute(&self, a: CsrView<'_>, r: &[f64], y: &[f64]) -> Vec<f64> {
-        let on_kept = tabulate(r.len(), |i| y.get(self.places[i] as usize).copied().unwrap_or(0.0));
+        let on_kept = tabulate(r.len(), |i| {
+            y.get(self.places[i] as usize).copied().unwrap_or(0.0)
+        });
         tabulate(r.len(), |i| match self.places[i] {
             ELIMINATED => self.inverse[i] * (r[i] - a.row_dot(i, &on_kept)),
             _ => on_kept[i],
@@ -110,7 +135,17 @@ impl Elimination {
     /// The count of the eliminated unknowns, the entries in their rows, and ln |det D|.
     pub fn pivots(&self, a: CsrView<'_>) -> (usize, usize, f64) {
         let in_kept_rows: usize = self.kept.iter().map(|&i| a.span(i as usize).len()).sum();
-        let log = |i: usize| if self.places[i] == ELIMINATED { -self.inverse[i].abs().ln() } else { 0.0 };
-        (a.rows() - self.kept.len(), a.nonzeros() - in_kept_rows, rows::sum(a.rows(), log))
+        let log = |i: usize| {
+            if self.places[i] == ELIMINATED {
+                -self.inverse[i].abs().ln()
+            } else {
+                0.0
+            }
+        };
+        (
+            a.rows() - self.kept.len(),
+            a.nonzeros() - in_kept_rows,
+            rows::sum(a.rows(), log),
+        )
     }
 }
