@@ -14,7 +14,7 @@ use crate::memory;
 /// Triplets are visited in chunks, and a band skips the chunks that have nothing for it.
 const CHUNK: usize = 2048;
 
-/// Below this many triplets a band is not worth a thread.
+/// The fewest triplets for which another thread is worth starting.
 const MIN_BAND: usize = 16 * CHUNK;
 
 /// Entries by position, counted from 0. The three vectors have the same length.
@@ -69,7 +69,7 @@ impl Triplets {
 
         let mut len = 0;
         for band in kept {
-            let Kept { rows, entries } = band?;
+            let Compacted { rows, entries } = band?;
             let gap = entries.start - len;
             if gap > 0 {
                 cols.copy_within(entries.clone(), len);
@@ -89,7 +89,8 @@ impl Triplets {
     }
 }
 
-/// The triplets as they are, and if mirrored, transposed as well.
+/// A view of the triplets, either as they are or transposed for the other triangle of a symmetric
+/// matrix.
 struct Source<'a> {
     views: Vec<View<'a>>,
     values: &'a [f64],
@@ -161,7 +162,8 @@ impl<'a> Source<'a> {
                     }
                     continue;
                 }
-                // Picking without a branch: for scattered entries it would be a coin toss.
+                // Selects the band's entries without a branch, which scattered entries would often
+                // mispredict.
                 let mut count = 0;
                 for (k, (&row, &col)) in rows.iter().zip(cols).enumerate() {
                     picked[count] = k as u16;
@@ -179,7 +181,7 @@ impl<'a> Source<'a> {
 /// One thread's rows, and its share of the result.
 struct Band<'a> {
     rows: Range<usize>,
-    /// Where `cols` and `values` start in the whole.
+    /// The offset of this band's `cols` and `values` in the whole matrix's arrays.
     base: usize,
     cursors: &'a mut [usize],
     cols: &'a mut [u32],
@@ -187,7 +189,7 @@ struct Band<'a> {
 }
 
 /// Where a band's entries lie once its duplicates are summed.
-struct Kept {
+struct Compacted {
     rows: Range<usize>,
     entries: Range<usize>,
 }
@@ -231,7 +233,7 @@ impl<'a> Band<'a> {
     }
 
     /// Sorts each row, sums its duplicates, and closes the gaps that they leave.
-    fn tidy_rows(self) -> Result<Kept> {
+    fn tidy_rows(self) -> Result<Compacted> {
         let mut merged = Vec::new();
         let (mut start, mut len) = (0, 0);
         for (row, end) in self.rows.clone().zip(self.cursors) {
@@ -260,7 +262,7 @@ impl<'a> Band<'a> {
             }
             *end = self.base + len;
         }
-        Ok(Kept {
+        Ok(Compacted {
             rows: self.rows,
             entries: self.base..self.base + len,
         })

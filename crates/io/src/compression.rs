@@ -13,7 +13,7 @@ pub enum Codec {
 }
 
 impl Codec {
-    /// The codec whose signature opens `head`.
+    /// The codec whose magic number `head` starts with.
     pub fn recognise(head: &[u8]) -> Option<Self> {
         match head {
             [0x1f, 0x8b, ..] => Some(Self::Gzip),

@@ -1,9 +1,10 @@
-//! A matrix with whatever else its file holds, and the flags that settle what a file leaves open.
+//! A matrix with whatever else its file holds, and the options for reading an ambiguous file.
 
 use crate::error::{Result, refuse};
 use crate::matrix::{DenseMatrix, SparseMatrix, Stored};
 
-/// The flags that settle what a file leaves open. With none set, the file alone decides.
+/// Options for a file that can be read in more than one way. With none set, the file's content
+/// decides.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ReadOptions {
@@ -41,13 +42,13 @@ pub struct Dataset {
     pub warnings: Vec<String>,
 }
 
-/// What the caller will make of a file, which settles some doubts about a table.
+/// What the caller will use a file for, which resolves some ambiguities in a table.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     /// Vectors, of this length if it is known.
     Vectors(Option<usize>),
     Matrix,
-    /// A matrix whose columns go by their names.
+    /// A matrix whose columns are identified by name.
     Dataset,
 }
 

@@ -1,4 +1,4 @@
-//! Checking the arrays of a sparse matrix that a file gave as they lay in memory.
+//! Validates a sparse matrix that a file stores as raw index and value arrays.
 
 use rayon::prelude::*;
 
@@ -14,7 +14,7 @@ pub fn checked_shape(rows: u64, cols: u64, entries: u64) -> Result<(usize, usize
     Ok((rows as usize, cols as usize))
 }
 
-/// For each entry, which of `count` rows or columns `offsets` put it in.
+/// Expands the offsets of `count` compressed rows or columns to one index for each entry.
 pub fn expand_offsets(offsets: &[u64], count: usize, entries: usize) -> Result<Vec<u32>> {
     check_offsets(offsets, count, entries)?;
     let mut owners = memory::zeros(entries)?;
@@ -60,7 +60,8 @@ pub fn checked(triplets: Triplets, shape: (usize, usize)) -> Result<Triplets> {
     }
 }
 
-/// CSR from rows that may be unsorted or hold duplicates. Tidy rows are kept without a copy.
+/// CSR from rows that may be unsorted or hold duplicates. If they are sorted and have none, nothing
+/// is copied.
 pub fn by_rows(
     shape: (usize, usize),
     offsets: Vec<u64>,
@@ -83,7 +84,7 @@ pub fn by_rows(
     checked(Triplets { rows, cols, values }, shape)?.assemble(shape, None)
 }
 
-/// `index` as it is stored in a matrix, or else a value that is outside every matrix.
+/// `index` as a `u32`. One that does not fit becomes a value that is out of range for every matrix.
 pub fn narrow(index: u64) -> u32 {
     index.try_into().unwrap_or(u32::MAX)
 }

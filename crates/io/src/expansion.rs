@@ -1,4 +1,4 @@
-//! Stopping a stream that expands far beyond what any real data does.
+//! Guards against decompression bombs: streams that expand far more than any real data does.
 
 use std::io::{self, Read};
 use std::sync::Arc;
@@ -8,22 +8,23 @@ use crate::limits::{EXPANSION_ALLOWANCE, EXPANSION_RATIO};
 
 /// The number of compressed bytes that have been read.
 #[derive(Default)]
-pub struct Meter(Arc<AtomicU64>);
+pub struct ExpansionGuard(Arc<AtomicU64>);
 
-impl Meter {
+impl ExpansionGuard {
     /// `source`, with its bytes counted.
     pub fn count<R: Read + Send>(&self, source: R) -> impl Read + Send + use<R> {
         let compressed = Arc::clone(&self.0);
-        Watched(source, move |len| {
+        CountingReader(source, move |len| {
             compressed.fetch_add(len, Relaxed);
             Ok(())
         })
     }
 
-    /// `decoder`, which fails once it has given too much for the bytes counted.
+    /// Wraps `decoder`, so that it fails once its output is too large for the compressed bytes
+    /// read.
     pub fn limit<R: Read + Send>(&self, decoder: R) -> impl Read + Send + use<R> {
         let (compressed, mut plain) = (Arc::clone(&self.0), 0);
-        Watched(decoder, move |len| {
+        CountingReader(decoder, move |len| {
             plain += len;
             if plain <= EXPANSION_ALLOWANCE + EXPANSION_RATIO * compressed.load(Relaxed) {
                 return Ok(());
@@ -38,9 +39,9 @@ impl Meter {
 }
 
 /// A reader, and a function that is told the length of each read.
-struct Watched<R, F>(R, F);
+struct CountingReader<R, F>(R, F);
 
-impl<R: Read, F: FnMut(u64) -> io::Result<()>> Read for Watched<R, F> {
+impl<R: Read, F: FnMut(u64) -> io::Result<()>> Read for CountingReader<R, F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.0.read(buffer)?;
         (self.1)(len as u64).map(|()| len)

@@ -6,11 +6,11 @@ use crate::input::{Input, is_tar};
 use crate::matrix::{DenseMatrix, SparseMatrix};
 use crate::numpy::{self, npy};
 use crate::output::Output;
-use crate::table::write::Margins;
+use crate::table::write::Labels;
 use crate::text::{self, encoding};
 use crate::{harwell, libsvm, limits, market, petsc, table};
 
-/// Enough to see past the comments above a banner.
+/// The bytes that are examined: enough to get past any comments before a Matrix Market banner.
 const HEAD_BYTES: usize = 64 << 10;
 
 /// Formats that are known by a signature, and not read.
@@ -46,7 +46,8 @@ impl Format {
     pub fn recognise(input: &mut Input) -> Result<Self> {
         let format = Self::of_head(input.peek(HEAD_BYTES));
         if !matches!(format, Ok(Self::MatrixMarket)) {
-            // Damaged compression explains a strange head better than the head does.
+            // If decompression failed, that is the error to report, rather than the garbled start
+            // that it caused.
             input.check()?;
         }
         format
@@ -125,7 +126,7 @@ pub fn encode_sparse(extension: &str, output: &mut Output, matrix: &SparseMatrix
                 extension,
                 output,
                 &DenseMatrix::densified(matrix)?,
-                Margins::default(),
+                Labels::default(),
             )
         }
         "npz" => numpy::write::sparse_npz(output, matrix),
@@ -138,12 +139,12 @@ pub fn encode_dense(
     extension: &str,
     output: &mut Output,
     matrix: &DenseMatrix,
-    margins: Margins,
+    labels: Labels,
 ) -> Result<()> {
     match extension {
-        "csv" => table::write::table(output, matrix, margins, b','),
-        "tsv" => table::write::table(output, matrix, margins, b'\t'),
-        "txt" => table::write::table(output, matrix, Margins::default(), b' '),
+        "csv" => table::write::table(output, matrix, labels, b','),
+        "tsv" => table::write::table(output, matrix, labels, b'\t'),
+        "txt" => table::write::table(output, matrix, Labels::default(), b' '),
         "npy" => numpy::write::npy(output, matrix),
         "npz" => numpy::write::dense_npz(output, matrix),
         _ => market::write::array(output, matrix),

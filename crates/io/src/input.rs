@@ -6,17 +6,18 @@ use std::path::Path;
 
 use crate::compression::Codec;
 use crate::error::{Result, refuse};
-use crate::expansion::Meter;
+use crate::expansion::ExpansionGuard;
 use crate::limits;
 use crate::text::encoding::{self, Wide};
 
-/// Small enough that a block and what is parsed from it stay in a core's cache.
+/// The size of a block of text: small enough that it and its parsed entries stay in a core's cache.
 const BLOCK_BYTES: usize = 128 << 10;
 
 /// Browsers sometimes compress a download that was compressed already.
 const COMPRESSION_LAYERS: usize = 2;
 
-/// A stream with look-ahead. A failure is held back until the bytes before it have been taken.
+/// A stream with look-ahead. A read error is reported only once the bytes before it have been
+/// consumed.
 pub struct Input {
     reader: Box<dyn Read + Send>,
     ahead: Vec<u8>,
@@ -37,11 +38,11 @@ impl Input {
 
     /// Undoes the compression of `source`, its byte-order mark, and UTF-16 or UTF-32.
     pub fn unwrapped(source: impl Read + Send + 'static) -> Result<Self> {
-        let meter = Meter::default();
-        let mut input = Self::new(meter.count(source));
+        let guard = ExpansionGuard::default();
+        let mut input = Self::new(guard.count(source));
         for _ in 0..COMPRESSION_LAYERS {
             if let Some(codec) = Codec::recognise(input.peek(8)) {
-                input = Self::new(meter.limit(codec.decoder(input)?));
+                input = Self::new(guard.limit(codec.decoder(input)?));
             }
         }
         let head = input.peek(TAR_HEAD_BYTES);
@@ -100,7 +101,7 @@ impl Input {
         }
     }
 
-    /// Makes `bytes` the next to be read.
+    /// Pushes `bytes` back, so that they are read next.
     pub fn put_back(&mut self, bytes: &[u8]) {
         self.ahead.splice(..0, bytes.iter().copied());
     }

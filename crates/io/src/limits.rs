@@ -27,8 +27,8 @@ pub const EXPANSION_RATIO: u64 = 1100;
 /// The most memory that a compressed stream may ask for its window.
 pub const WINDOW_BYTES_LOG2: u32 = 30;
 
-/// The most slots (rows, columns or dense elements) that a file may ask for. Tying them to the
-/// entries keeps a few bytes of header from costing gigabytes.
+/// The most rows, columns or dense elements that a file may claim for its number of entries. This
+/// keeps a few bytes of header from allocating gigabytes.
 pub fn slots(entries: u64) -> u64 {
     entries.saturating_mul(16).saturating_add(1 << 25)
 }

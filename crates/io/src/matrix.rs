@@ -1,4 +1,4 @@
-//! The matrices that files become.
+//! The sparse and dense matrices that readers return and writers take.
 
 use rayon::prelude::*;
 
@@ -85,7 +85,7 @@ impl From<DenseMatrix> for Stored {
     }
 }
 
-/// What a file held, and what was odd about it.
+/// A file's contents, with any warnings about it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Loaded<T> {
@@ -106,7 +106,7 @@ impl DenseMatrix {
             return Ok(Self { rows, cols, values });
         }
         let mut dense = Self::zeros(rows, cols)?;
-        // A cache line's worth of columns at a time.
+        // Transposes in blocks of columns that fill one cache line.
         const PANEL: usize = 8;
         let panels = dense.values.par_chunks_mut(PANEL * rows).enumerate();
         panels.for_each(|(number, panel)| {
@@ -119,7 +119,8 @@ impl DenseMatrix {
         Ok(dense)
     }
 
-    /// Fills in the zeros, if the entries or the length that the caller demands vouch for the size.
+    /// Converts to dense, unless the size is implausible for the number of entries and is not the
+    /// length that the caller expects.
     pub(crate) fn from_sparse(sparse: &SparseMatrix, demanded: Option<usize>) -> Result<Self> {
         let (rows, cols) = sparse.shape();
         let entries = sparse.nnz();
@@ -179,7 +180,7 @@ impl DenseMatrix {
     }
 }
 
-/// The cause for an entry, at a position counted from 0, that is NaN or infinite.
+/// The error message for a NaN or an infinity at a position counted from 0.
 pub(crate) fn not_finite(row: usize, col: usize, value: f64) -> String {
     format!(
         "entry ({}, {}) is {}",
@@ -197,7 +198,7 @@ pub(crate) fn why_not_finite(value: f64) -> &'static str {
     }
 }
 
-/// The shape that has the demanded number of rows.
+/// Treats a single row as a column, if that gives the demanded number of rows.
 fn orient((rows, cols): (usize, usize), demanded: Option<usize>) -> Result<(usize, usize)> {
     match demanded {
         Some(length) if rows != length && (rows, cols) == (1, length) => Ok((length, 1)),

@@ -7,7 +7,8 @@ use crate::compression::Codec;
 use crate::error::{Error, Result};
 use crate::pipeline;
 
-/// About a megabyte of text. It is fixed, so that compressed bytes do not depend on the threads.
+/// Items in a block, which make about a megabyte of text. It is fixed, so that compressed output
+/// does not depend on the thread count.
 const BLOCK_ITEMS: usize = 1 << 15;
 
 pub struct Output<'a> {
@@ -68,7 +69,7 @@ struct Blocks<'a> {
     remaining: Range<usize>,
 }
 
-impl pipeline::Ends for Blocks<'_> {
+impl pipeline::Endpoints for Blocks<'_> {
     type Job = Block;
 
     fn fill(&mut self, block: &mut Block) -> Result<bool> {

@@ -1,4 +1,4 @@
-//! PETSc's binary files: big-endian objects one after another, each behind the number of its class.
+//! PETSc's binary files: a sequence of big-endian objects, each of which starts with its class id.
 //!
 //! A file does not say which scalars its writer was built for. They are read as 64-bit reals, and
 //! an object that then ends anywhere but at the next one or the end of the file is refused.
@@ -14,7 +14,7 @@ use crate::{binary, entries, memory};
 const VECTOR: u64 = 1_211_214;
 const MATRIX: u64 = 1_211_216;
 
-/// The numbers of all classes, index sets and bags among them.
+/// The range of PETSc's class ids, which includes index sets and bags.
 const CLASSES: std::ops::Range<u64> = 1_211_211..1_211_230;
 
 /// The size in bytes of the integers, if `head` opens with a matrix or a vector.
@@ -68,7 +68,7 @@ impl File {
         Ok(self.next_class().is_some())
     }
 
-    /// Negative integers come out too large for any use.
+    /// Reads an integer. A negative one comes out as a huge value, which every later check refuses.
     fn integers<T: Copy>(&mut self, count: u64, convert: impl Fn(u64) -> T) -> Result<Vec<T>> {
         let convert = |raw: &[u8]| convert(binary::unsigned(raw, true));
         binary::read(&mut self.input, count, self.integer_size, convert)
@@ -78,7 +78,7 @@ impl File {
         (self.integers(len, |n| n)).map_err(|error| error.context("the PETSc header"))
     }
 
-    /// The values with which an object ends.
+    /// Reads the values, which are the last part of an object.
     fn scalars(&mut self, count: u64) -> Result<Vec<f64>> {
         let convert = |raw: &[u8]| f64::from_bits(binary::unsigned(raw, true));
         let values = binary::read(&mut self.input, count, 8, convert)

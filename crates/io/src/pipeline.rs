@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 
-/// The serial ends of a pipeline, which passes reusable jobs from `fill` to `drain`.
-pub trait Ends: Send {
+/// The serial source and sink of a pipeline, which passes reusable jobs from `fill` to `drain`.
+pub trait Endpoints: Send {
     type Job: Default + Send;
 
     /// Loads the next job, or returns `false` when there is none.
@@ -18,7 +18,7 @@ pub trait Ends: Send {
 /// Runs `work` on one batch of jobs while the other is drained and refilled.
 ///
 /// The error returned is the first in the order of the stream, on any number of threads.
-pub fn run<E: Ends>(ends: &mut E, work: impl Fn(&mut E::Job) + Sync) -> Result<()> {
+pub fn run<E: Endpoints>(ends: &mut E, work: impl Fn(&mut E::Job) + Sync) -> Result<()> {
     let batch_len = (8 * rayon::current_num_threads()).min(128);
     let (mut filled, mut worked) = (Vec::new(), Vec::new());
     let mut more = Ok(true);

@@ -1,4 +1,5 @@
-//! From the stored part of a symmetric matrix to the whole, and the test for storing only a part.
+//! Expands one triangle of a symmetric matrix to the whole, and tests whether one triangle is
+//! enough to write.
 
 use rayon::prelude::*;
 
@@ -29,7 +30,7 @@ pub fn expand_sparse(
         return reconcile(stored.assemble(shape, None)?, sign, warnings);
     }
     if has_upper && sign > 0.0 {
-        // Rows come out sorted from a lower triangle.
+        // Starting from a lower triangle, the rows come out already sorted.
         std::mem::swap(&mut stored.rows, &mut stored.cols);
     }
     stored.assemble(shape, Some(sign))
@@ -99,7 +100,7 @@ pub fn expand_dense(
     Ok(dense)
 }
 
-/// The number of entries on and below the diagonal, if they give back `matrix` bit for bit.
+/// If `matrix` is exactly symmetric, the number of its entries on and below the diagonal.
 pub fn triangle_len(matrix: &SparseMatrix) -> Option<usize> {
     if matrix.rows() != matrix.cols() {
         return None;

@@ -8,7 +8,7 @@ use crate::error::{Result, refuse};
 use crate::format::{encode_dense, encode_sparse};
 use crate::matrix::{DenseMatrix, SparseMatrix};
 use crate::output::Output;
-use crate::table::write::Margins;
+use crate::table::write::Labels;
 
 /// Writes SciPy's `.npz` or a dense `.npy`, `.csv` or `.tsv` by extension, and otherwise Matrix
 /// Market: one triangle under a `symmetric` banner if the matrix is exactly that.
@@ -65,7 +65,7 @@ pub fn write_table(
         if let Some(names) = row_names.filter(|names| names.len() != *rows) {
             refuse!("{rows} rows cannot have {} names", names.len());
         }
-        encode_dense(extension, output, matrix, Margins { header, row_names })
+        encode_dense(extension, output, matrix, Labels { header, row_names })
     })
 }
 

@@ -10,7 +10,7 @@ use crate::input::Input;
 /// How many names a message lists.
 const LISTED: usize = 5;
 
-/// The files that have been worth parsing so far.
+/// The best candidates so far for the matrix and for its right-hand side.
 pub struct Selection<'a> {
     options: &'a ReadOptions,
     purpose: Purpose,
@@ -44,7 +44,7 @@ impl<'a> Selection<'a> {
     pub fn offer(&mut self, path: &str, open: impl FnOnce() -> Result<Input>) {
         let mut parts = path.rsplit('/');
         let (name, folder) = (parts.next().unwrap_or_default(), parts.next());
-        // Folders, and what macOS adds.
+        // Skips folders, and the hidden files that macOS adds.
         if name.is_empty() || name.starts_with('.') {
             return;
         }

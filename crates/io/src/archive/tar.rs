@@ -20,7 +20,7 @@ pub fn read(input: Input, mut selection: Selection, warnings: &mut Vec<String>) 
         selection.offer(&member.name.clone(), || Input::unwrapped(member));
     }
     let outcome = (unpacker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-    // Damage to the archive explains a bad member better than the member does.
+    // If the archive is damaged, that is the error to report, rather than a member's parse error.
     outcome.map_err(|error| Error::from(error).context("cannot unpack the tar archive"))?;
     selection.finish(warnings)
 }
@@ -52,7 +52,7 @@ fn unpack(input: Input, members: &SyncSender<Member>) -> io::Result<()> {
                     _ => error,
                 })?;
             remaining -= chunk.len() as u64;
-            // Nobody listens to a member that is not wanted.
+            // The receiver is dropped if the member is not wanted, which ends the sending.
             sender.send(chunk).ok();
         }
     }

@@ -44,7 +44,7 @@ impl Cards {
         Ok((self.number, self.line.clone()))
     }
 
-    /// Reads `count` whole numbers from 1 to `last`, and counts them from 0.
+    /// Reads `count` indices in the range 1 to `last`, and converts them to count from 0.
     pub fn positions<T: Copy>(
         &mut self,
         what: &str,
@@ -77,7 +77,7 @@ impl Cards {
         values
     }
 
-    /// Reads to the end, where `has_extras` says that more is to be expected.
+    /// Reads the rest of the file. `has_extras` says whether the header announced further data.
     pub fn finish(mut self, has_extras: bool, warnings: &mut Vec<String>) -> Result<()> {
         warnings.extend(self.rescalable.map(|line| {
             format!(
@@ -120,7 +120,8 @@ impl Cards {
                 }
                 Ok(())
             };
-            // Fields may touch, so the widths come first. But many writers do not keep to them.
+            // Fields may have no space between them, so fixed widths are tried first. Many writers
+            // ignore the widths, though.
             let is_cut = |field: &str| {
                 field.is_empty() || field.contains(' ') && signed_exponent(field).is_none()
             };

@@ -1,6 +1,6 @@
 //! Fortran formats such as `(16I5)` and `(1P,5D16.9)`.
 
-/// How numbers lie on a line. Where the format does not say, they are taken as words.
+/// How numbers are laid out on a line. Without a usable format, they are split at white space.
 #[derive(Clone, Copy, Default)]
 pub struct Layout {
     per_line: Option<usize>,
@@ -46,7 +46,8 @@ impl Layout {
 
     /// The fields of `line`, if it is a whole number of them, each set flush right.
     ///
-    /// Old files have stray text after a section's last field, which is the `missing`-th from here.
+    /// Old files may have stray text after a section's last field, so at most `missing` fields are
+    /// taken.
     pub fn fields(self, line: &str, missing: u64) -> Option<impl Iterator<Item = &str> + Clone> {
         let (width, full) = (self.width?, self.width? * self.per_line?);
         // Punched cards have a serial number in their last eight columns.
@@ -64,7 +65,8 @@ impl Layout {
         (fits && fields.clone().all(|field| !field.ends_with(' '))).then_some(fields)
     }
 
-    /// Whether Fortran would read `field` as another number than it spells.
+    /// Whether Fortran's implied decimal point or scale factor would change the value that `field`
+    /// shows.
     pub fn would_rescale(self, field: &str) -> bool {
         let is_in_exponent = |c: char| c.is_ascii_alphabetic() || matches!(c, '+' | '-');
         self.implies_point && !field.contains('.')

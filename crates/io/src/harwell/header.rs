@@ -12,7 +12,7 @@ const LINES_ABOVE: usize = 3;
 pub struct Header {
     pub shape: (usize, usize),
     pub entries: u64,
-    /// A(j, i) / A(i, j), if only one of the two is stored.
+    /// The ratio A(j, i) / A(i, j), if only one triangle is stored.
     pub sign: Option<f64>,
     pub pointers: Layout,
     pub indices: Layout,
@@ -23,14 +23,14 @@ pub struct Header {
 
 pub struct RightHandSides {
     pub count: u64,
-    /// How many entries are listed, if they are stored as the matrix is and not in full.
+    /// The number of entries of the right-hand sides, if they are stored as sparse columns.
     pub entries: Option<u64>,
     pub layout: Layout,
     /// Whether starting guesses or solutions follow.
     pub have_extras: bool,
 }
 
-/// Whether a type such as `RSA` stands above formats such as `(16I5)`.
+/// Whether these lines hold a matrix type such as `RSA`, followed by formats such as `(16I5)`.
 pub fn recognise(lines: &[&str]) -> bool {
     let mut pairs = lines.windows(2).take(LINES_ABOVE + 1);
     pairs.any(|pair| opens_header(pair[0], pair[1]))

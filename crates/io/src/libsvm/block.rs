@@ -1,4 +1,4 @@
-//! Parsing a run of LIBSVM lines.
+//! Parses a block of LIBSVM lines.
 
 use crate::error::{Error, Result, quoted, refuse};
 use crate::limits;
@@ -23,7 +23,7 @@ pub struct Block {
     /// The first line, counted from 1, whose row has a label, and the first whose row has none.
     pub first_labelled: Option<usize>,
     pub first_unlabelled: Option<usize>,
-    /// The number of lines above any faulty line.
+    /// The number of lines before the first faulty one, or else of all lines.
     pub lines: usize,
     pub fault: Option<Error>,
 }
@@ -75,8 +75,8 @@ impl Rows {
         self.values.truncate(entries);
     }
 
-    /// The fast path: a valid row as C prints it. It returns the text after the line, or else may
-    /// leave entries behind.
+    /// The fast path, for a valid row of plainly formatted numbers. It returns the text after the
+    /// line. On failure it may have appended some entries, which the caller must remove.
     fn push_plain<'a>(&mut self, text: &'a [u8], mut lowest: u32) -> Option<&'a [u8]> {
         let finite = |text| plain::real(text).filter(|(value, _)| value.is_finite());
         let unsigned = match text {
@@ -104,7 +104,8 @@ impl Rows {
         }
     }
 
-    /// Adds the row on a line in any dress, if it has one.
+    /// The slow path: adds the row on a line, if there is one, whatever its spacing and number
+    /// format.
     #[inline(never)]
     fn push_any(&mut self, line: &str, lowest: u32) -> Result<()> {
         let mut words = fields(line).peekable();

@@ -12,7 +12,7 @@ use crate::text::{self, number};
 use crate::{limits, memory, pipeline};
 use block::{Block, Rows};
 
-/// Whether the first of `lines` that is more than a label goes on with a pair.
+/// Whether the first line that holds more than a label continues with an `index:value` pair.
 pub fn recognise(lines: &[&str]) -> bool {
     let is_label = |word: &str| word.split(',').all(|part| number::real(part).is_some());
     let is_pair = |word: &str| {
@@ -27,7 +27,7 @@ pub fn recognise(lines: &[&str]) -> bool {
     let words: Vec<_> = block::fields(line).take(3).collect();
     match words[..] {
         [label, pair, ..] if is_label(label) => is_pair(pair),
-        // A time of day may label the rows of a table.
+        // A time of day such as 12:30 looks like a pair, but may be a table's row label.
         _ => text::words(line)
             .take(2)
             .all(|word| is_pair(word) && word.split(':').all(|part| number::real(part).is_some())),
@@ -76,7 +76,7 @@ pub fn read(input: Input, options: &ReadOptions, warnings: &mut Vec<String>) -> 
     })
 }
 
-/// Keeps the first `cols` columns, and returns the number of entries that went.
+/// Keeps the first `cols` columns, and returns the number of entries that were dropped.
 fn drop_columns(rows: &mut Rows, offsets: &mut [usize], cols: usize) -> usize {
     let (mut start, mut len) = (0, 0);
     for end in &mut offsets[1..] {
@@ -104,7 +104,7 @@ struct Body {
     interruption: Option<Error>,
 }
 
-impl pipeline::Ends for Body {
+impl pipeline::Endpoints for Body {
     type Job = Block;
 
     fn fill(&mut self, block: &mut Block) -> Result<bool> {

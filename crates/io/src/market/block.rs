@@ -1,4 +1,4 @@
-//! Parsing a run of entry lines.
+//! Parses a block of entry lines.
 
 use super::header::{Field, Header};
 use crate::assemble::Triplets;
@@ -72,7 +72,7 @@ impl Block {
     }
 }
 
-/// The fast path: a valid entry as C prints it, and the text after its line.
+/// The fast path: a valid entry of plainly formatted numbers, and the text after its line.
 #[inline(always)]
 fn plain_line<'a, const INDICES: usize>(
     mut text: &'a [u8],
@@ -107,7 +107,7 @@ fn plain_index(text: &[u8], size: usize) -> Option<(u32, &[u8])> {
         .then(|| (index as u32 - 1, rest))
 }
 
-/// The entry on a line in any dress, if it has one, or the reason why it is wrong.
+/// The slow path: the entry on a line in any formatting, if it has one, or why it is wrong.
 #[inline(never)]
 fn any_line(line: &str, header: &Header) -> Result<Option<Entry>> {
     let (mut words, mut found) = ([""; 3], 0);

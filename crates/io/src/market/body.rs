@@ -48,11 +48,11 @@ struct Body<'a> {
     bytes: u64,
     /// Why the input ended early.
     interruption: Option<Error>,
-    /// The warning about the first value that belies an `integer` banner.
+    /// The warning about the first value that is not whole, though the banner says `integer`.
     not_integer: Option<String>,
 }
 
-impl pipeline::Ends for Body<'_> {
+impl pipeline::Endpoints for Body<'_> {
     type Job = Block;
 
     fn fill(&mut self, block: &mut Block) -> Result<bool> {

@@ -32,7 +32,7 @@ pub enum Symmetry {
 }
 
 impl Symmetry {
-    /// A(j, i) / A(i, j), if only one of the two is stored.
+    /// The ratio A(j, i) / A(i, j), if only one triangle is stored.
     pub fn sign(self) -> Option<f64> {
         match self {
             Self::General => None,
@@ -51,7 +51,7 @@ pub struct Header {
     pub cols: usize,
     /// How many entries the file claims to list.
     pub entries: u64,
-    /// The number of the size line.
+    /// The line number of the size line.
     pub last_line: usize,
 }
 

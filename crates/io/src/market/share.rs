@@ -1,4 +1,4 @@
-//! One of several equal stretches of a file, for processes that read it together.
+//! Reads one of several equal byte ranges of a file, for ranks that read it together.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
@@ -13,15 +13,15 @@ use crate::text::{self, encoding};
 
 /// The entries on the lines that begin in one stretch.
 pub struct Share {
-    /// Of the whole matrix.
+    /// The shape of the whole matrix.
     pub shape: (usize, usize),
     /// The entries that the header promises for the whole file.
     pub claimed: u64,
     /// A(j, i)/A(i, j), where only one of the two need be listed.
     pub mirror: Option<f64>,
-    /// As they are listed.
+    /// This range's entries, as the file lists them.
     pub entries: Triplets,
-    /// What was odd about them.
+    /// Warnings about them.
     pub warning: Option<String>,
 }
 
@@ -55,7 +55,7 @@ fn read(path: &Path, part: u64, parts: u64) -> Result<Share> {
         skip_lines(path, 0, header.last_line)?,
         path.metadata()?.len(),
     );
-    // A stretch starts after the end of the line that holds the byte before its share.
+    // A line belongs to the range in which it starts, so each boundary moves on to the start of a line.
     let start_of = |part: u64| match part {
         0 => Ok(first),
         _ => skip_lines(path, first + (last - first) * part / parts - 1, 1),
@@ -71,7 +71,7 @@ fn read(path: &Path, part: u64, parts: u64) -> Result<Share> {
         )?;
         Ok((entries, warnings.pop()))
     };
-    // Only a message needs the lines of the earlier stretches counted.
+    // Earlier lines are counted only if an error or a warning needs a line number.
     let (entries, warning) = match parse(0) {
         Ok((entries, None)) => (entries, None),
         Ok((_, Some(_))) | Err(_) => parse(count_lines(path, start)?)?,
@@ -92,7 +92,7 @@ fn open_at(path: &Path, offset: u64) -> Result<BufReader<File>> {
     Ok(BufReader::new(file))
 }
 
-/// Where the text goes on after this many line endings from `offset`, or else its end.
+/// The position after this many line endings from `offset`, or else the end of the file.
 fn skip_lines(path: &Path, mut offset: u64, mut lines: usize) -> Result<u64> {
     let (mut reader, mut byte) = (open_at(path, offset)?, [0]);
     while lines > 0 && reader.read(&mut byte)? == 1 {
@@ -103,7 +103,7 @@ fn skip_lines(path: &Path, mut offset: u64, mut lines: usize) -> Result<u64> {
     Ok(offset)
 }
 
-/// The lines before `offset`, where one starts.
+/// The number of lines before `offset`, which is the start of a line.
 fn count_lines(path: &Path, offset: u64) -> Result<usize> {
     let (mut input, mut block, mut count) =
         (Input::new(File::open(path)?.take(offset)), Vec::new(), 0);

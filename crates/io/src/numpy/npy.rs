@@ -9,7 +9,7 @@ use crate::{binary, entries, limits};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
-/// Far more than the dictionary of any plain array needs.
+/// The longest header that is accepted, which is far more than any numeric array needs.
 const MAX_DICTIONARY_BYTES: u64 = 1 << 16;
 
 pub fn read(mut input: impl Read) -> Result<DenseMatrix> {

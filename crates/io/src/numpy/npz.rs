@@ -96,7 +96,7 @@ fn diagonals(offsets: &[i64], data: &Array<f64>, (rows, cols): (usize, usize)) -
     for (diagonal, &offset) in diagonals.zip(offsets) {
         for (col, &value) in diagonal.iter().enumerate().take(cols) {
             let row = (col as i64).saturating_sub(offset);
-            // The zeros are padding as often as entries, and SciPy drops them too.
+            // A stored zero may be mere padding, so zeros are dropped, as SciPy drops them.
             if (0..rows as i64).contains(&row) && value != 0.0 {
                 triplets.rows.push(row as u32);
                 triplets.cols.push(col as u32);

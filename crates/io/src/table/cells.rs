@@ -2,7 +2,7 @@
 
 use crate::text::{self, number, plain};
 
-/// What headers call a column that only numbers the rows.
+/// The usual names of a column that only numbers the rows.
 const INDEX_NAMES: [&str; 7] = ["", "index", "idx", "id", "row", "node", "unnamed: 0"];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -51,7 +51,7 @@ impl<'a> Iterator for Cells<'a> {
 }
 
 impl Cells<'_> {
-    /// The fast path: takes the next cell if it is a finite number as C prints it.
+    /// The fast path: takes the next cell if it is a plain, finite decimal number.
     #[inline(always)]
     pub fn next_if_plain(&mut self, decimal_comma: bool) -> Option<f64> {
         let line = self
@@ -104,7 +104,7 @@ fn quoted_len(text: &str) -> usize {
         return 0;
     };
     let mut len = 0;
-    // A doubled quote closes one piece and opens the next.
+    // A doubled quote is an escaped one, so the cell goes on.
     while let Some(piece) = text.as_bytes()[len..].strip_prefix(&[quote])
         && let Some(close) = memchr::memchr(quote, piece)
     {
@@ -125,7 +125,7 @@ impl<'a> Cell<'a> {
         (says("true") || says("false")).then(|| says("true").into())
     }
 
-    /// Whether it has quotes that no decimal comma explains.
+    /// Whether it is quoted for some reason other than holding a decimal comma.
     pub fn is_quoted_as_text(self) -> bool {
         self.quoted && !(self.text.contains(',') && self.is_number())
     }
@@ -168,7 +168,7 @@ impl<'a> Cell<'a> {
         self.text.is_empty() || self.is_name() && self.truth().is_none() || is_date()
     }
 
-    /// Whether it is wording, and so neither a number nor a mistyped or missing one.
+    /// Whether it is text, rather than a number, a mistyped number or a missing value.
     pub fn is_name(self) -> bool {
         let is_word = |word: &str| {
             let word = word.trim_start_matches(|c: char| c.is_ascii_punctuation());

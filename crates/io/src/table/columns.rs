@@ -1,4 +1,4 @@
-//! Which of a table's columns go where.
+//! Chooses which of a table's columns form the matrix, and which is the response.
 
 use std::collections::{HashMap, HashSet};
 
@@ -7,7 +7,7 @@ use super::names;
 use crate::dataset::{Purpose, ReadOptions};
 use crate::error::{Error, Result, quoted, refuse};
 
-/// Columns are counted from 0, with the row labels.
+/// Column indices count from 0, and include the column of row labels.
 pub struct Columns {
     /// The columns of the matrix, in its order.
     pub kept: Vec<usize>,
@@ -60,7 +60,7 @@ impl Columns {
         for &column in &self.kept {
             places.entry(&names[column]).or_default().push(column);
         }
-        // Another letter case will do where only one column can be meant.
+        // A name may match in another letter case, if only one column matches so.
         let wanted: HashSet<_> = options.wanted().collect();
         let mut unclaimed: HashMap<String, Vec<&str>> = HashMap::new();
         for &name in places.keys().filter(|&name| !wanted.contains(name)) {
@@ -118,7 +118,7 @@ impl Columns {
         Some(self.kept.iter().map(|&j| names[j].clone()).collect())
     }
 
-    /// Words for the cell in `row` and `column`, to open a sentence.
+    /// Describes the cell at `row` and `column`, for the start of an error message.
     pub fn entry(&self, row: usize, column: usize) -> String {
         let entry = format!("entry ({}, {})", row + 1, column + 1 - self.first);
         match &self.names {
@@ -128,7 +128,8 @@ impl Columns {
     }
 }
 
-/// Refuses to find names in a table that has none, and says if a header went unused.
+/// The error for asking a table without names for a named column. It mentions a header that was not
+/// used.
 fn check_unnamed(frame: &Frame, options: &ReadOptions, warnings: &mut Vec<String>) -> Result<()> {
     let count = |text| frame.separator.filled_cells(text).len();
     let misfit = frame.heading.filter(|line| count(line.text) > 1);

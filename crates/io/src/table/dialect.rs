@@ -24,7 +24,8 @@ impl Dialect {
         demanded: Option<usize>,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        // Titles and headers stand at the top, so the last line shows how the data is written.
+        // The last line is examined, because titles and headers at the top may be formatted
+        // differently.
         let Some(last) = lines.last() else {
             refuse!("the file holds no numbers");
         };
@@ -33,7 +34,8 @@ impl Dialect {
             Some(mark) => Separator::Mark(mark),
             None => {
                 let mut separator = separator_of(last.text);
-                // A lone number at the end says nothing about the commas above it.
+                // A last line with a single number gives no evidence about commas, so an earlier
+                // line is examined.
                 if separator.split(last.text).count() == 1 && lines.iter().any(is_cut_by_commas) {
                     separator = COMMA;
                 }
@@ -196,7 +198,8 @@ fn has_decimal_commas(lines: &[Line], separator: Separator) -> Result<bool> {
     .at_line(line))
 }
 
-/// A warning if every point may group thousands, as it does where semicolons are usual.
+/// A warning if every point could be a thousands separator, as it is in locales that use
+/// semicolons.
 fn doubt_points(lines: &[Line]) -> Option<String> {
     let cells = lines.iter().flat_map(|line| SEMICOLON.split(line.text));
     let mut pointed = cells.filter(|cell| cell.text.contains('.') && cell.is_number());

@@ -61,7 +61,7 @@ impl<'a> Frame<'a> {
         let header = heading.map(cells_of).unwrap_or_default();
         // Empty cells at the end of a row are padding, unless the header names them.
         let mut first_row: Vec<_> = separator.split(top.text).collect();
-        // Tabs at the end of a line have been trimmed with the other white space.
+        // Trailing tabs were trimmed as white space, so the data may look narrower than the header.
         if separator.is_tab() && header.iter().any(|cell| options.wants(cell.text)) {
             first_row.resize(first_row.len().max(header.len()), Cell::default());
         }
@@ -77,7 +77,7 @@ impl<'a> Frame<'a> {
         let mut names: Vec<_> = header.iter().copied().map(names::of).collect();
         let is_wanted = |name: &String| options.wants(name);
         let is_data = is_named && (is_wanted(&names[0]) || names::are_triplets(&names));
-        // R leaves out the corner above the row labels.
+        // R's header has no cell above the row labels.
         let lacks_corner = names.len() + 1 == width;
         let labelled = width > 1
             && !is_data

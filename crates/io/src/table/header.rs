@@ -8,16 +8,17 @@ use super::names;
 use crate::dataset::ReadOptions;
 use crate::text;
 
-/// How far down a header is looked for by its names.
+/// How many lines from the top are searched for a header that has the wanted names.
 const SEARCHED_LINES: usize = 100;
 
-/// A header, which is a title if it does not fit the data, and the lines of data.
+/// The line above the data, and the lines of data. That line is a header if it fits them, and
+/// otherwise a title.
 pub struct Split<'a> {
     pub header: Option<Line<'a>>,
     pub rows: &'a [Line<'a>],
 }
 
-/// Splits `lines`, which have some content.
+/// Splits `lines`, which must not be empty.
 pub fn split<'a>(
     lines: &'a Lines<'a>,
     separator: Separator,
@@ -58,7 +59,7 @@ pub fn split<'a>(
 struct Model<'a> {
     separator: Separator,
     cells: Vec<Cell<'a>>,
-    /// The number of cells with the empty ones at the end.
+    /// The number of cells, counting empty ones at the end.
     padded_len: usize,
 }
 
@@ -92,7 +93,7 @@ impl Model<'_> {
             let cells = self.cells_of(line);
             let is_wanted = |cell: &&Cell| wanted.contains(&names::of(**cell).to_ascii_lowercase());
             let hits: Vec<_> = cells.iter().filter(is_wanted).collect();
-            // A number may equal a name by chance.
+            // A numeric cell could match a wanted name by chance.
             let is_evident = hits.iter().any(|cell| !cell.is_number())
                 || cells.len() > 1 && counts_from(0, cells.iter().copied())
                 || hits.len() == wanted.len() && hits.len() > 2;
@@ -124,7 +125,7 @@ impl Model<'_> {
         Some(Split { header, rows })
     }
 
-    /// Takes the worded lines at the top for titles and the header.
+    /// Treats the leading lines of text as titles, and the last of them as the header.
     fn split_by_wording<'a>(&self, lines: &'a [Line<'a>], warnings: &mut Vec<String>) -> Split<'a> {
         let (mut header, mut rows, mut overruled) = (None, lines, None);
         for (k, line) in lines.iter().enumerate() {

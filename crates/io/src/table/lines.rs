@@ -7,7 +7,7 @@ use crate::{limits, text};
 /// The most text that a quoted cell may run on for, past the end of its line.
 const CONTINUATION_BYTES: usize = 4 << 10;
 
-/// How many skipped lines are kept for a closer look.
+/// How many skipped lines are kept, to warn if one of them looks like a row of data.
 const SKIPPED_LINES: usize = 1000;
 
 const SEPARATORS: [char; 3] = [',', ';', '\t'];
@@ -23,7 +23,8 @@ pub struct Lines<'a> {
     pub content: Vec<Line<'a>>,
     /// The last comment above the content, where NumPy puts the names of the columns.
     pub caption: Option<Line<'a>>,
-    /// The first comments and empty rows below the top that have separators, as rows do.
+    /// The first few skipped comments and empty rows, below the top, that contain separators as
+    /// data would.
     pub skipped: Vec<Line<'a>>,
 }
 
@@ -69,7 +70,8 @@ impl<'a> Lines<'a> {
                 content.push(Line { number, text });
             }
         }
-        // Above the end, a row of quoted empty cells is how pandas writes missing values.
+        // pandas writes a row of missing values as quoted empty cells, so that counts as data
+        // unless it ends the file.
         let is_empty = |line: &mut Line| line.text.chars().all(|c| is_filler(c) || c == '"');
         while content.pop_if(is_empty).is_some() {}
         Ok(Self {
@@ -86,7 +88,7 @@ fn end_of_broken_row(text: &str, len: usize) -> Option<usize> {
     if quotes(&text.as_bytes()[..len]).is_multiple_of(2) {
         return None;
     }
-    // Inches and ditto marks open no cell.
+    // A quote that means inches or "ditto" does not start a quoted cell.
     let unpaired = text[..len].replace("\"\"", "__");
     let (before, after) = unpaired.rsplit_once('"')?;
     if !(before.is_empty() || before.ends_with(SEPARATORS)) || after.starts_with(SEPARATORS) {
@@ -120,7 +122,7 @@ fn is_comment(line: &str) -> bool {
 fn without_comment(line: &str) -> &str {
     let opens_comment = |&at: &usize| {
         let (before, after) = line.split_at(at);
-        // In `Room #,Price` it is part of a name.
+        // A `#` does not start a comment where it is part of a name, as in `Room #,Price`.
         let is_in_name = before.trim_end().ends_with(char::is_alphabetic);
         before.ends_with(text::is_blank)
             && before.matches('"').count().is_multiple_of(2)

@@ -52,7 +52,7 @@ pub fn read(
         .transpose()?;
     let (rows, cols, names) = (frame.rows.len(), columns.kept.len(), columns.kept_names());
 
-    // The transposition needs the room.
+    // Frees the text before the transposition allocates.
     drop(text);
     drop(bytes);
     Ok(Dataset {

@@ -1,4 +1,4 @@
-//! Names in cells: keeping them from running as formulas, and finding the one that was meant.
+//! Names in cells: escaping them against formula injection, and suggesting one for a misspelt name.
 
 use super::cells::Cell;
 use crate::error::quoted;

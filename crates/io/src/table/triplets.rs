@@ -8,7 +8,7 @@ use crate::error::{Error, Result, refuse};
 use crate::limits;
 use crate::matrix::SparseMatrix;
 
-/// Whether the caller and the header leave room for triplets.
+/// Whether the options and the header allow the table to be a list of triplets.
 pub fn are_possible(frame: &Frame, options: &ReadOptions, purpose: Purpose) -> bool {
     let is_settled = options.header == Some(false);
     !matches!(purpose, Purpose::Vectors(_))
@@ -22,7 +22,8 @@ pub fn are_possible(frame: &Frame, options: &ReadOptions, purpose: Purpose) -> b
                 .map_or(!is_settled, names::are_triplets))
 }
 
-/// The matrix that `values`, three a row, list; or `None` if they are a matrix as they stand.
+/// The sparse matrix that `values` list, three to a row; or `None` if the table is itself a dense
+/// matrix.
 pub fn read(
     frame: &Frame,
     values: &[f64],
@@ -110,7 +111,7 @@ impl Evidence {
         let has_diagonal = rows == cols && diagonal == rows;
         let fills_grid = positions.len() as u64 == rows as u64 * cols as u64;
         let repeats = positions.len() < listed;
-        // Three lines are a square matrix as they stand.
+        // Three lines of three numbers are most likely a dense 3 × 3 matrix.
         match listed + usize::from(has_size_line) {
             3 if has_diagonal && !repeats => Self::Either,
             2 if has_size_line => Self::Either,
@@ -123,7 +124,8 @@ impl Evidence {
     }
 }
 
-/// Refuses what may be triplets or a table, unless it is written as the writers write tables.
+/// Refuses a table that could be read either way, unless its numbers are formatted as Krylith
+/// writes tables.
 fn refuse_if_ambiguous(frame: &Frame, warnings: &mut Vec<String>) -> Result<()> {
     let mut cells = frame.separator.split(frame.rows[0].text);
     if cells.next().is_some_and(|cell| cell.text.ends_with(".0")) {

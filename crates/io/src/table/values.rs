@@ -36,7 +36,8 @@ pub fn by_rows(frame: &Frame, columns: &Columns, dialect: Dialect) -> Result<Vec
                         .map_or_else(|| number(cell, row, column, columns, dialect), Ok)?;
                 }
                 Some(_) => {}
-                // A tab at the end of a line has been trimmed with the other white space.
+                // A trailing tab was trimmed as white space, so a tab-separated row may lack its
+                // last, empty cells.
                 None if frame.separator.is_tab() && !is_kept[column] => {}
                 None => {
                     let found = (column - usize::from(frame.labelled)).to_string();
@@ -50,7 +51,7 @@ pub fn by_rows(frame: &Frame, columns: &Columns, dialect: Dialect) -> Result<Vec
             false => Ok(()),
         }
     };
-    // One wide row above many short ones must not ask for a huge matrix.
+    // Limits the allocation, as one wide row above many short ones would imply a huge matrix.
     let short = frame
         .rows
         .iter()

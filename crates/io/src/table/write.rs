@@ -7,9 +7,9 @@ use crate::matrix::DenseMatrix;
 use crate::output::Output;
 use crate::text::number;
 
-/// The text around a table's numbers.
+/// The names of a table's columns and rows.
 #[derive(Clone, Copy, Default)]
-pub struct Margins<'a> {
+pub struct Labels<'a> {
     /// A name for each column, and perhaps one before them for the row names.
     pub header: Option<&'a [String]>,
     pub row_names: Option<&'a [String]>,
@@ -18,11 +18,12 @@ pub struct Margins<'a> {
 pub fn table(
     output: &mut Output,
     DenseMatrix { rows, cols, values }: &DenseMatrix,
-    Margins { header, row_names }: Margins,
+    Labels { header, row_names }: Labels,
     separator: u8,
 ) -> Result<()> {
     let header = header.unwrap_or_default();
-    // Without row numbers before it, a first column with such a name would pass for an index.
+    // A reader would take a first column with such a name for row numbers, so real row numbers are
+    // put before it.
     let seems_indexed = matches!(header, [first, _, ..] if Cell::bare(first.trim()).is_index_name())
         || names::are_triplets(header);
     let has_labels = row_names.is_some() || seems_indexed;

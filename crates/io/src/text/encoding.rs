@@ -8,8 +8,8 @@ pub const UTF8_MARK: &[u8] = "\u{feff}".as_bytes();
 /// What Windows-1252 has from 0x80 to 0x9f, where Latin-1 has control codes.
 const WINDOWS_1252: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
 
-/// `bytes` as UTF-8, or else as Windows-1252. Under another code page the numbers are the same,
-/// and names that differ still do.
+/// Decodes `bytes` as UTF-8, or else as Windows-1252. If the true code page is another, numbers are
+/// still right, and distinct names stay distinct.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     let legacy = |&byte: &u8| match byte {
         0x80..0xa0 => (WINDOWS_1252.chars().nth((byte - 0x80).into())).unwrap_or_default(),
@@ -26,7 +26,8 @@ pub struct Wide {
 }
 
 impl Wide {
-    /// Goes by the byte-order mark, or else by the zero bytes that pad ASCII characters.
+    /// Recognises the encoding by its byte-order mark, or else by the zero bytes that pad ASCII
+    /// characters.
     pub fn recognise(head: &[u8]) -> Option<Self> {
         let (unit_bytes, big_endian) = match head {
             [0xff, 0xfe, 0, 0, ..] | [b'\t'..=b'~', 0, 0, 0, ..] => (4, false),
@@ -50,7 +51,7 @@ impl Wide {
         }
     }
 
-    /// Surrogates are replaced: what they spell is never part of a number.
+    /// Surrogate pairs become a replacement character, as they are never part of a number.
     fn character(self, unit: &[u8]) -> char {
         let shift_in = |code: u32, &byte: &u8| code << 8 | u32::from(byte);
         let code = if self.big_endian {

@@ -1,4 +1,4 @@
-//! Numbers as C, Fortran, Matlab and word processors spell them.
+//! Parses numbers in the notations of C, Fortran and Matlab, and with typographic characters.
 
 use crate::error::{Error, Result, quoted, refuse};
 use crate::matrix::why_not_finite;
@@ -34,7 +34,7 @@ pub fn is_complex(word: &str) -> bool {
     parts.is_some_and(|parts| parts.chars().all(numeric) && parts.contains(char::is_numeric))
 }
 
-/// The refusal of a `word` that [`real`] cannot read.
+/// The error for a `word` that [`real`] cannot read.
 pub fn not_a_number(word: &str) -> Error {
     if is_complex(word) {
         return Error::complex();

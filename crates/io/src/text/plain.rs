@@ -1,6 +1,7 @@
-//! The fast paths: numbers as C prints them, read straight from the bytes.
+//! Fast parsing of plain decimal numbers, straight from the bytes.
 
-/// The digits that open `text`, and the text after them. It saturates, and gives up near the end.
+/// The integer at the start of `text`, and the text after it. It saturates, and gives `None` too
+/// near the end of the text.
 #[inline(always)]
 pub fn whole(text: &[u8]) -> Option<(u64, &[u8])> {
     let (mut value, mut len) = leading_digits(*text.first_chunk()?)?;
@@ -16,7 +17,7 @@ pub fn whole(text: &[u8]) -> Option<(u64, &[u8])> {
 /// A decimal number with no `+` before it, and the text after it.
 #[inline(always)]
 pub fn real(text: &[u8]) -> Option<(f64, &[u8])> {
-    // Signs are too random to branch on, as the parser would.
+    // The sign is handled without a branch, which random signs would often mispredict.
     let negative = *text.first()? == b'-';
     let digits = &text[usize::from(negative)..];
     if !matches!(digits.first()?, b'0'..=b'9' | b'.') {
@@ -27,7 +28,8 @@ pub fn real(text: &[u8]) -> Option<(f64, &[u8])> {
     Some((f64::from_bits(bits), &digits[len..]))
 }
 
-/// The value and length of the digits that open `bytes`, found in one word without a loop.
+/// The value and length of the digits at the start of `bytes`, parsed within one 64-bit word
+/// (SWAR).
 #[inline(always)]
 fn leading_digits(bytes: [u8; 8]) -> Option<(u64, usize)> {
     const EACH_BYTE: u64 = u64::MAX / 0xff;
@@ -49,7 +51,7 @@ pub fn skip_spaces(mut text: &[u8]) -> &[u8] {
     text
 }
 
-/// The text after the line ending that opens `text`.
+/// If `text` starts with a line ending, the text after it.
 #[inline(always)]
 pub fn after_line_end(text: &[u8]) -> Option<&[u8]> {
     match text {
