@@ -1,56 +1,21 @@
-//! The grammar that commands share. Each command's own is in its file.
+//! The options that commands share. Each command's own are in its file.
 
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use clap::Args;
 use clap::builder::{BoolishValueParser, PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser};
 use krylith::io::ReadOptions;
 use krylith::{Backend, Options, Precision, Preconditioner};
 
-use crate::commands::Command;
-
-/// Sparse solvers that need no tuning and check their answers, on the CPU or any GPU.
-#[derive(Parser)]
-#[command(name = "krylith", version, after_help = EXIT_CODES)]
-pub struct Cli {
-    #[command(subcommand)]
-    pub command: Command,
-    #[command(flatten)]
-    pub style: Style,
-}
-
-const EXIT_CODES: &str = "Exit codes: 0 converged; 1 not converged; 2 bad usage or input; \
-    3 a device or system failure; 130 interrupted.";
-
-#[derive(Args, Clone, Copy)]
-#[command(next_help_heading = "Reporting")]
-pub struct Style {
-    /// Print one JSON object on standard output, and nothing else there
-    #[arg(long, global = true, display_order = 100)]
-    pub json: bool,
-    /// Print no progress, and no summary of a success
-    #[arg(
-        short,
-        long,
-        global = true,
-        conflicts_with = "verbose",
-        display_order = 100
-    )]
-    pub quiet: bool,
-    /// Say what was chosen, and why
-    #[arg(short, long, global = true, display_order = 100)]
-    pub verbose: bool,
-}
-
 // A doc comment here would replace the help of every solving command, which all share these.
 #[derive(Args)]
-pub struct Shared {
+pub struct SolverArgs {
     /// Write the result: Matrix Market, or by extension .csv, .tsv, .txt, .npy or .npz
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// Start from this guess
+    /// Start from this guess. It may be the file that -o names
     #[arg(long, value_name = "FILE")]
     pub x0: Option<PathBuf>,
     /// Stop each run after this many iterations
@@ -91,7 +56,7 @@ pub struct Hardware {
     memory_limit: Option<u64>,
 }
 
-/// It works once, before the pool's first use.
+/// Says whether it worked, which it does only before the pool's first use.
 fn size_global_pool(threads: usize) -> bool {
     rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
@@ -131,9 +96,9 @@ pub struct Hints {
 }
 
 impl Hints {
-    pub fn options(&self, hardware: &Hardware) -> Options {
+    pub fn options(&self, hardware: krylith::Hardware) -> Options {
         let mut options = Options::default();
-        options.hardware = hardware.options();
+        options.hardware = hardware;
         (options.preconditioner, options.block_size) = (self.precond, self.block_size);
         options
     }
@@ -184,4 +149,10 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().filter(|&seconds: &f64| seconds >= 0.0);
     let seconds = seconds.ok_or("expected a number of seconds that is not negative")?;
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+/// Replaces a default tolerance by the user's, and says whether there is one.
+pub fn name_tolerance(tolerance: &mut f64, given: Option<f64>) -> bool {
+    *tolerance = given.unwrap_or(*tolerance);
+    given.is_some()
 }

@@ -4,6 +4,7 @@
 
 mod args;
 mod commands;
+mod files;
 mod interrupt;
 mod job;
 mod outcome;
@@ -11,7 +12,9 @@ mod page;
 mod process;
 mod progress;
 mod ranks;
+mod reader;
 mod run;
+mod style;
 mod text;
 mod verdict;
 
@@ -20,10 +23,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use clap::Parser;
 
-use crate::args::{Cli, Style};
-use crate::commands::Command;
+use crate::commands::{Cli, Command};
 use crate::outcome::{Failure, SYSTEM_FAILURE};
 pub use crate::process::prepare_process;
+use crate::style::Style;
 
 /// Runs a command line, whose first word is the program's name, and gives the exit code.
 pub fn run(words: Vec<OsString>) -> u8 {
@@ -34,7 +37,7 @@ pub fn run(words: Vec<OsString>) -> u8 {
             return Failure::usage(message.trim_start_matches("error: ").trim_end()).print(true);
         }
         Err(error) => {
-            // With the terminal gone there is nobody left to tell.
+            // If the terminal is closed, the exit code is all that can be reported.
             let _ = error.print();
             return error.exit_code() as u8;
         }
@@ -62,14 +65,14 @@ fn execute(command: &Command, style: Style) -> u8 {
         ranks::abort(SYSTEM_FAILURE);
         return code;
     };
-    let told = outcome.and_then(|outcome| {
+    let printed = outcome.and_then(|outcome| {
         if ranks::is_first() {
             outcome.print(style)
         } else {
             Ok(outcome.code)
         }
     });
-    ranks::agree(told).unwrap_or_else(|failure| {
+    ranks::agree(printed).unwrap_or_else(|failure| {
         if ranks::is_first() {
             failure.print(style.json)
         } else {

@@ -7,14 +7,14 @@ use clap::builder::styling::{self, AnsiColor};
 use krylith::ErrorKind;
 use serde_json::{Value, json};
 
-use crate::args::Style;
+use crate::style::Style;
 
 pub const NOT_CONVERGED: u8 = 1;
 const BAD_INPUT: u8 = 2;
 pub const SYSTEM_FAILURE: u8 = 3;
 pub const INTERRUPTED: u8 = 130;
 
-/// The streams drop these unless they are terminals and `NO_COLOR` is unset.
+/// Colours are stripped unless the stream is a terminal and `NO_COLOR` is unset.
 pub const GOOD: styling::Style = AnsiColor::Green.on_default().bold();
 pub const BAD: styling::Style = AnsiColor::Red.on_default().bold();
 const WARNING: styling::Style = AnsiColor::Yellow.on_default().bold();
@@ -24,7 +24,7 @@ const WARNING: styling::Style = AnsiColor::Yellow.on_default().bold();
 pub struct Outcome {
     pub json: Value,
     pub summary: String,
-    /// The summary only comments on work done elsewhere, so `-q` drops it after a success.
+    /// The summary is not the command's result, so `-q` drops it after a success.
     pub is_comment: bool,
     /// Standard output holds the command's result, so the summary goes to standard error.
     pub is_stdout_taken: bool,
@@ -35,9 +35,9 @@ pub struct Outcome {
 impl Outcome {
     pub fn print(self, style: Style) -> Result<u8, Failure> {
         if !style.json {
-            self.warnings
-                .iter()
-                .for_each(|warning| tell(&format!("{WARNING}warning:{WARNING:#} {warning}\n")));
+            self.warnings.iter().for_each(|warning| {
+                print_to_stderr(&format!("{WARNING}warning:{WARNING:#} {warning}\n"))
+            });
         }
         let text = match style {
             Style { json: true, .. } => format!("{}\n", self.json),
@@ -45,7 +45,7 @@ impl Outcome {
             _ => self.summary,
         };
         if self.is_stdout_taken {
-            tell(&text);
+            print_to_stderr(&text);
         } else {
             let written = stdout()
                 .write_all(text.as_bytes())
@@ -58,8 +58,8 @@ impl Outcome {
     }
 }
 
-/// Writes to standard error. If that is closed, there is nobody left to tell.
-pub fn tell(text: &str) {
+/// A failure to write is ignored, as there is nowhere to report it.
+fn print_to_stderr(text: &str) {
     let _ = stderr().write_all(text.as_bytes());
 }
 
@@ -93,7 +93,7 @@ impl Failure {
                 json!({"status": "error", "error": self.message})
             );
         }
-        tell(&format!("{BAD}error:{BAD:#} {}\n", self.message));
+        print_to_stderr(&format!("{BAD}error:{BAD:#} {}\n", self.message));
         self.code
     }
 }

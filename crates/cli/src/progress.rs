@@ -1,16 +1,19 @@
 //! The progress bar: on standard error, and only on a terminal.
 
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use krylith::Progress;
 
-use crate::args::Style;
+use crate::style::Style;
 use crate::text;
 
 const STEPS: f64 = 1000.0;
 const REDRAW: Duration = Duration::from_millis(100);
 
+/// Clones draw on the same line, which is cleared when the last is dropped.
+#[derive(Clone)]
 pub struct Bar {
     bar: ProgressBar,
     /// When the stage began, and when the bar was last drawn.
@@ -44,7 +47,7 @@ impl Bar {
         }
     }
 
-    /// Shows how many of the digits down to `goal` are won.
+    /// Shows how far the residual has come towards `goal`, on a log scale.
     pub fn iterate(&mut self, progress: Progress, goal: f64) {
         let first = *self.first_residual.get_or_insert(progress.residual);
         if self.bar.is_hidden() || self.drawn.elapsed() < REDRAW {
@@ -59,21 +62,37 @@ impl Bar {
         } else {
             "?".to_owned()
         };
-        self.bar.set_style(
-            ProgressStyle::with_template("{bar:24} {wide_msg}").expect("the template is valid"),
+        draw(
+            &self.bar,
+            done,
+            format!(
+                "iteration {}, at {:.1e}, {:.0} iterations/s, {left} left",
+                progress.iteration,
+                progress.residual,
+                progress.iteration as f64 / elapsed,
+            ),
         );
-        self.bar.set_position((STEPS * done) as u64);
-        self.bar.set_message(format!(
-            "iteration {}, at {:.1e}, {:.0} iterations/s, {left} left",
-            progress.iteration,
-            progress.residual,
-            progress.iteration as f64 / elapsed,
-        ));
+    }
+
+    /// A function that any thread may call with a stage's name and the fraction of it that is done.
+    pub fn fraction_display(&self) -> impl Fn(&str, f64) + Send + Sync + use<> {
+        let (bar, drawn) = (self.bar.clone(), Mutex::new(Instant::now()));
+        move |stage, fraction| {
+            if let Ok(mut drawn) = drawn.try_lock()
+                && drawn.elapsed() >= REDRAW
+                && !bar.is_hidden()
+            {
+                *drawn = Instant::now();
+                draw(&bar, fraction, format!("{stage}, {:.0}%", 100.0 * fraction));
+            }
+        }
     }
 }
 
-impl Drop for Bar {
-    fn drop(&mut self) {
-        self.bar.finish_and_clear();
-    }
+fn draw(bar: &ProgressBar, fraction: f64, message: String) {
+    bar.set_style(
+        ProgressStyle::with_template("{bar:24} {wide_msg}").expect("the template is valid"),
+    );
+    bar.set_position((STEPS * fraction) as u64);
+    bar.set_message(message);
 }

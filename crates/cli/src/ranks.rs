@@ -1,4 +1,4 @@
-//! `--backend mpi`. Every rank runs the command on its own rows, and rank 0 alone writes and speaks.
+//! `--backend mpi`. Every rank runs the command on its own rows, and rank 0 alone writes and prints.
 //!
 //! Without MPI, or without that option, the process is rank 0 of one and all this does nothing.
 
@@ -29,7 +29,7 @@ mod imp {
         }
     }
 
-    /// Gives the threads that suit this rank too.
+    /// Starts MPI, and gives this rank's share of the cores.
     pub fn start() -> Result<(Session, usize), Failure> {
         let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized)
             .ok_or_else(|| Failure::system("MPI was started already"))?;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use krylith::io::DenseMatrix;
 use krylith::{Execution, Progress, Status};
 use serde_json::{Value, json};
 
@@ -41,6 +42,9 @@ pub struct Run {
     pub iterations: usize,
     /// The name and the value of what the test of convergence bounds.
     pub measure: (&'static str, f64),
+    /// The backward error and the estimated error of the result, where the method gives them.
+    pub backward_error: Option<f64>,
+    pub error_estimate: Option<f64>,
     /// The command's own JSON fields, and its own lines of the summary.
     pub fields: Value,
     pub lines: Vec<(&'static str, String)>,
@@ -48,6 +52,13 @@ pub struct Run {
     pub warnings: Vec<String>,
     pub advice: Option<String>,
     pub history: Vec<Progress>,
+}
+
+/// One method's work on the whole problem.
+pub struct Attempt {
+    /// One for each right-hand side.
+    pub runs: Vec<Run>,
+    pub result: DenseMatrix,
 }
 
 /// A run from any kind of report, with the fields that are given and no others of its own.
@@ -59,6 +70,8 @@ macro_rules! run_of {
             preconditioner: None,
             iterations: $report.iterations,
             measure: $measure,
+            backward_error: None,
+            error_estimate: None,
             fields: serde_json::Value::Null,
             lines: Vec::new(),
             execution: $report.execution.clone(),
@@ -73,28 +86,32 @@ macro_rules! run_of {
 pub(crate) use run_of;
 
 impl Run {
-    /// The worst of some runs, with the largest measure and the sums of the counts and times.
-    pub fn whole(runs: &[Self]) -> Self {
+    /// The worst of some runs, with the largest measure and errors, and the sums of the counts and times.
+    pub fn combine(runs: &[Self]) -> Self {
         let worst = runs
             .iter()
             .rev()
             .max_by_key(|run| run.status)
             .expect("there is a run");
-        let mut whole = Self {
+        let mut total = Self {
             history: Vec::new(),
             ..worst.clone()
         };
         let executions = runs.iter().map(|run| &run.execution);
-        whole.measure.1 = runs
+        total.measure.1 = runs
             .iter()
             .map(|run| run.measure.1)
             .max_by(|a, b| a.abs().total_cmp(&b.abs()))
             .unwrap_or(0.0);
-        whole.iterations = runs.iter().map(|run| run.iterations).sum();
-        whole.execution.setup_time = executions.clone().map(|each| each.setup_time).sum();
-        whole.execution.solve_time = executions.clone().map(|each| each.solve_time).sum();
-        whole.execution.decisions = distinct(executions.clone().flat_map(|each| &each.decisions));
-        whole.execution.gpu = executions
+        let largest =
+            |error: fn(&Self) -> Option<f64>| runs.iter().filter_map(error).max_by(f64::total_cmp);
+        total.backward_error = largest(|run| run.backward_error);
+        total.error_estimate = largest(|run| run.error_estimate);
+        total.iterations = runs.iter().map(|run| run.iterations).sum();
+        total.execution.setup_time = executions.clone().map(|each| each.setup_time).sum();
+        total.execution.solve_time = executions.clone().map(|each| each.solve_time).sum();
+        total.execution.decisions = distinct(executions.clone().flat_map(|each| &each.decisions));
+        total.execution.gpu = executions
             .filter_map(|each| each.gpu)
             .reduce(|mut sum, next| {
                 sum.iterations += next.iterations;
@@ -103,8 +120,8 @@ impl Run {
                 sum.uploaded_bytes += next.uploaded_bytes;
                 sum
             });
-        whole.warnings = distinct(runs.iter().flat_map(|run| &run.warnings));
-        whole
+        total.warnings = distinct(runs.iter().flat_map(|run| &run.warnings));
+        total
     }
 
     /// The method, with its preconditioner.
@@ -135,7 +152,11 @@ impl Run {
             "iterations": self.iterations,
             self.measure.0: self.measure.1,
         });
-        for (key, value) in [&problem, &self.fields]
+        let errors = known_fields([
+            ("backward_error", self.backward_error.map(Value::from)),
+            ("error_estimate", self.error_estimate.map(Value::from)),
+        ]);
+        for (key, value) in [&problem, &errors, &self.fields]
             .into_iter()
             .filter_map(Value::as_object)
             .flatten()
@@ -163,6 +184,14 @@ impl Run {
         }
         json
     }
+}
+
+/// An object of those fields that have a value.
+pub fn known_fields<const N: usize>(fields: [(&str, Option<Value>); N]) -> Value {
+    fields
+        .into_iter()
+        .filter_map(|(key, value)| Some((key, value?)))
+        .collect()
 }
 
 fn distinct<'a>(sentences: impl Iterator<Item = &'a String>) -> Vec<String> {

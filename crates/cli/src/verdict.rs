@@ -4,18 +4,18 @@ use std::time::Duration;
 
 use krylith::{Execution, Status};
 
-use crate::args::Style;
-use crate::job::Attempt;
 use crate::outcome::{BAD, GOOD, INTERRUPTED, NOT_CONVERGED, Outcome};
 use crate::page::{Axis, Page, Series, bars, lines};
-use crate::run::{Run, Shape};
+use crate::run::{Attempt, Run, Shape};
+use crate::style::Style;
 use crate::text::{self, count};
 
 pub struct Verdict {
     /// One for each method or, with one method, for each right-hand side.
     runs: Vec<Run>,
     compares_methods: bool,
-    whole: Run,
+    /// All of them combined.
+    total: Run,
     /// The run whose result was kept.
     kept: Run,
     shape: Shape,
@@ -32,24 +32,24 @@ impl Verdict {
         times: (Duration, Duration),
         (mut warnings, saved): (Vec<String>, String),
     ) -> Self {
-        let (compares_methods, kept) = (attempts.len() > 1, Run::whole(&attempts[kept].runs));
+        let (compares_methods, kept) = (attempts.len() > 1, Run::combine(&attempts[kept].runs));
         let runs = match compares_methods {
             true => attempts
                 .iter()
                 .map(|attempt| Run {
                     history: attempt.runs[0].history.clone(),
-                    ..Run::whole(&attempt.runs)
+                    ..Run::combine(&attempt.runs)
                 })
                 .collect(),
             false => attempts.remove(0).runs,
         };
-        let mut whole = Run::whole(&runs);
-        warnings.append(&mut whole.warnings);
-        whole.warnings = warnings;
+        let mut total = Run::combine(&runs);
+        warnings.append(&mut total.warnings);
+        total.warnings = warnings;
         Self {
             runs,
             compares_methods,
-            whole,
+            total,
             kept,
             shape,
             times,
@@ -58,7 +58,7 @@ impl Verdict {
     }
 
     pub fn outcome(self, style: Style) -> Outcome {
-        let mut json = self.whole.json(self.shape, self.times);
+        let mut json = self.total.json(self.shape, self.times);
         if self.runs.len() > 1 {
             json["runs"] = self
                 .runs
@@ -66,20 +66,20 @@ impl Verdict {
                 .map(|run| run.json(self.shape, Default::default()))
                 .collect();
         }
-        let code = match self.whole.status {
-            Status::Converged => 0,
+        let code = match self.total.status {
+            status if status.is_success() => 0,
             Status::Interrupted => INTERRUPTED,
             _ => NOT_CONVERGED,
         };
         let mut facts = self.facts();
         let decisions = self
-            .whole
+            .total
             .execution
             .decisions
             .iter()
             .filter(|_| style.verbose);
         facts.extend(decisions.map(|decision| ("why", decision.clone())));
-        facts.extend(self.whole.advice.clone().map(|advice| ("next", advice)));
+        facts.extend(self.total.advice.clone().map(|advice| ("next", advice)));
         let colour = if code == 0 { GOOD } else { BAD };
         let mut summary = format!(
             "{colour}{}{colour:#}\n{}",
@@ -94,16 +94,13 @@ impl Verdict {
             summary,
             is_comment: true,
             is_stdout_taken: false,
-            warnings: self.whole.warnings,
+            warnings: self.total.warnings,
             code,
         }
     }
 
     fn converged(&self) -> String {
-        let converged = self
-            .runs
-            .iter()
-            .filter(|run| run.status == Status::Converged);
+        let converged = self.runs.iter().filter(|run| run.status.is_success());
         format!("{} of {}", converged.count(), self.runs.len())
     }
 
@@ -113,10 +110,11 @@ impl Verdict {
             iterations,
             measure: (name, value),
             ..
-        } = self.whole;
+        } = self.total;
         let verdict = match status {
             _ if self.compares_methods => return format!("{} methods converged", self.converged()),
             Status::Converged => "converged".to_owned(),
+            Status::RoundingLimited => format!("solved ({status})"),
             status => format!("not converged ({status})"),
         };
         let plural = if iterations == 1 { "" } else { "s" };
@@ -159,6 +157,16 @@ impl Verdict {
                 ),
             ));
         }
+        let errors = [
+            ("backward error", self.kept.backward_error),
+            ("estimated error", self.kept.error_estimate),
+        ];
+        let errors: Vec<_> = (errors.iter())
+            .filter_map(|(name, error)| error.map(|error| format!("{name} {error:.1e}")))
+            .collect();
+        if !errors.is_empty() {
+            facts.push(("accuracy", errors.join(", ")));
+        }
         facts.extend(self.kept.lines.iter().cloned());
         facts.push(("result", self.saved.clone()));
         facts
@@ -169,7 +177,7 @@ impl Verdict {
             "method",
             "status",
             "iterations",
-            self.whole.measure.0,
+            self.total.measure.0,
             "set-up",
             "solve",
         ];
@@ -195,12 +203,12 @@ impl Verdict {
         let mut page = Page::new(
             title,
             &self.headline(),
-            Some(self.whole.status == Status::Converged),
+            Some(self.total.status.is_success()),
         );
         let mut facts = self.facts();
-        facts.extend(self.whole.advice.clone().map(|advice| ("next", advice)));
+        facts.extend(self.total.advice.clone().map(|advice| ("next", advice)));
         page.facts(&facts);
-        page.list("Warnings", &self.whole.warnings);
+        page.list("Warnings", &self.total.warnings);
         if self.compares_methods {
             page.table("Methods", &self.comparison());
         }
@@ -222,7 +230,7 @@ impl Verdict {
             Series::line(label, points)
         };
         let curves: Vec<_> = (1..).zip(&self.runs).take(MOST_CURVES).map(curve).collect();
-        let measure = format!("relative {}", self.whole.measure.0);
+        let measure = format!("relative {}", self.total.measure.0);
         page.figure(
             "Convergence",
             &lines(Axis::count("iteration"), Axis::log(&measure), &curves),
@@ -233,7 +241,7 @@ impl Verdict {
         for run in if self.compares_methods {
             &self.runs[..]
         } else {
-            std::slice::from_ref(&self.whole)
+            std::slice::from_ref(&self.total)
         } {
             let prefix = if self.compares_methods {
                 format!("{}: ", run.method)
@@ -249,7 +257,7 @@ impl Verdict {
             .map(|(name, time)| (name, time.as_secs_f64(), text::duration(time)))
             .collect();
         page.figure("Where the time went", &bars(&times, None));
-        page.list("What was chosen, and why", &self.whole.execution.decisions);
+        page.list("What was chosen, and why", &self.total.execution.decisions);
         page.finish()
     }
 }

@@ -8,11 +8,12 @@ use krylith::{Backend, throughput};
 use serde_json::{Value, json};
 
 use super::bench_report::{Measured, csv, label, page, record, tables};
-use super::{check_outputs, read_sparse};
-use crate::args::{Hardware, Reading, Style};
+use crate::args::{Hardware, Reading};
+use crate::files::{check_outputs, read_sparse};
 use crate::outcome::{Failure, Outcome};
 use crate::progress::Bar;
 use crate::run::Shape;
+use crate::style::Style;
 use crate::text::count;
 
 /// Measure each kernel and solver iteration on each backend

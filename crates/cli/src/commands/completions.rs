@@ -1,9 +1,7 @@
 //! `krylith completions`.
 
-use clap::CommandFactory;
 use serde_json::json;
 
-use crate::args::Cli;
 use crate::outcome::Outcome;
 
 /// Print a completion script for a shell
@@ -15,9 +13,9 @@ pub struct Args {
     shell: clap_complete::Shell,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args, mut grammar: clap::Command) -> Outcome {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "krylith", &mut script);
+    clap_complete::generate(args.shell, &mut grammar, "krylith", &mut script);
     let summary = String::from_utf8_lossy(&script).into_owned();
     Outcome {
         json: json!({"script": summary}),

@@ -6,11 +6,12 @@ use std::time::Instant;
 use krylith::io::{self, Stored};
 use serde_json::json;
 
-use super::check_outputs;
-use crate::args::{Reading, Style};
-use crate::job::column;
+use crate::args::Reading;
+use crate::files::check_outputs;
 use crate::outcome::{Failure, Outcome};
+use crate::reader::column;
 use crate::run::Shape;
+use crate::style::Style;
 
 /// Convert a matrix to another format
 #[derive(clap::Args)]

@@ -7,10 +7,11 @@ use krylith::io::{self, DenseMatrix};
 use krylith::{Matrix, gallery};
 use serde_json::json;
 
-use super::check_outputs;
-use crate::args::{Style, one_of};
+use crate::args::one_of;
+use crate::files::check_outputs;
 use crate::outcome::{Failure, Outcome};
 use crate::run::Shape;
+use crate::style::Style;
 
 /// Write a test problem
 #[derive(clap::Args)]
@@ -20,7 +21,7 @@ pub struct Args {
     /// The kind of problem
     #[arg(ignore_case = true, value_parser = one_of(Family::ALL, Family::name))]
     family: Family,
-    /// Points along each side of the domain, or the nodes of a graph
+    /// Points along the domain's longest side, a graph's nodes, or the workers of fixed-effects
     #[arg(long, value_name = "N")]
     size: usize,
     /// Where to write the matrix

@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use krylith::{Definiteness, Method, io};
 use serde_json::json;
 
-use super::{check_outputs, read_sparse};
-use crate::args::{Hardware, Hints, Reading, Style, one_of};
+use crate::args::{Hardware, Hints, Reading, one_of};
+use crate::files::{check_outputs, read_sparse};
 use crate::outcome::{Failure, Outcome};
 use crate::page::{Page, sparsity};
 use crate::run::Shape;
+use crate::style::Style;
 use crate::text::{self, count};
 
 /// Describe a matrix, and say what `solve` would choose and why
@@ -36,7 +37,7 @@ pub struct Args {
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let is_stdout_taken = check_outputs(&args.report, [&args.matrix], style)?;
-    let (mut options, mut warnings) = (args.hints.options(&args.hardware), Vec::new());
+    let (mut options, mut warnings) = (args.hints.options(args.hardware.options()), Vec::new());
     options.method = args.method;
     let a = read_sparse(&args.matrix, &args.reading, &mut warnings)?;
     let found = krylith::diagnose(&a, &options)?;

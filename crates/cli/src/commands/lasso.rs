@@ -6,12 +6,14 @@ use krylith::io::{self, DenseMatrix, Stored};
 use krylith::lasso::{self, Design, Folds, Loss, Method, Options, Strength};
 
 use super::lasso_report::Fitted;
-use crate::args::{Shared, Style, one_of};
-use crate::job::{Attempt, Job, Names, column};
+use crate::args::{SolverArgs, name_tolerance, one_of};
+use crate::job::{Job, Names};
 use crate::outcome::{Failure, Outcome};
 use crate::page::sparsity;
 use crate::ranks;
-use crate::run::Shape;
+use crate::reader::column;
+use crate::run::{Attempt, Shape};
+use crate::style::Style;
 
 /// Fit the Lasso, the elastic net or sparse logistic regression
 ///
@@ -87,11 +89,11 @@ pub struct Args {
     /// The method, or several to compare
     #[arg(long, default_value = "auto", value_delimiter = ',', ignore_case = true, value_parser = one_of(Method::ALL, Method::name))]
     method: Vec<Method>,
-    /// Converged means a duality gap of at most this times the objective at w = 0
-    #[arg(long, default_value = "1e-6", allow_hyphen_values = true)]
-    tol: f64,
+    /// Converged means a duality gap of at most this times the objective at w = 0 [default: 1e-6]
+    #[arg(long, allow_hyphen_values = true)]
+    tol: Option<f64>,
     #[command(flatten)]
-    pub shared: Shared,
+    pub shared: SolverArgs,
 }
 
 impl Args {
@@ -108,13 +110,12 @@ impl Args {
             count: self.path.unwrap_or(100),
             min_ratio: self.min_ratio,
         });
-        (options.seed, options.loss, options.l1_ratio, options.tol) =
-            (self.seed, self.loss, self.l1_ratio, self.tol);
+        (options.seed, options.loss, options.l1_ratio) = (self.seed, self.loss, self.l1_ratio);
+        options.is_tolerance_named = name_tolerance(&mut options.tol, self.tol);
         (options.intercept, options.standardize, options.positive) =
             (!self.no_intercept, self.standardize, self.positive);
         (options.max_iterations, options.time_limit) =
             (self.shared.max_iter, self.shared.time_limit);
-        options.hardware = self.shared.hardware.options();
         options
     }
 }
@@ -134,11 +135,14 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         inputs.chain([&args.matrix]),
         args.save.as_ref(),
     )?;
-    let mut dataset = job.dataset(&args.matrix, args.target.as_ref())?;
-    let y = job.response(args.response.as_ref(), &mut dataset, "response")?;
+    options.hardware = job.hardware();
+    let mut dataset = job.read.dataset(&args.matrix, args.target.as_ref())?;
+    let y = job
+        .read
+        .response(args.response.as_ref(), &mut dataset, "response")?;
     let shape = Shape::new(dataset.matrix.shape(), dataset.matrix.nonzeros());
-    options.weights = job.row_vector(args.weights.as_ref(), y.len())?;
-    options.start = job.vector(shared.x0.as_ref(), shape.cols)?;
+    options.weights = job.read.row_vector(args.weights.as_ref(), y.len())?;
+    options.start = job.read.vector(shared.x0.as_ref(), shape.cols)?;
     let (x, names) = (
         Design::from_stored(&dataset.matrix)?,
         dataset.names.as_deref(),
@@ -147,7 +151,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let mut all = Vec::new();
     let kept = job.compare(&args.method, |job, method| {
         options.method = method;
-        let (solution, history) = job.watch(args.tol, |observer| {
+        let (solution, history) = job.watch(options.tol, |observer| {
             lasso::fit_observed(&x, &y, &options, observer)
         });
         let fitted = Fitted {

@@ -6,11 +6,13 @@ use krylith::Progress;
 use krylith::lstsq::{Method, Options, Report, solve_observed};
 use serde_json::json;
 
-use crate::args::{Shared, Style, one_of};
-use crate::job::{Job, Names, initial_guess};
+use crate::args::{SolverArgs, name_tolerance, one_of};
+use crate::job::{Job, Names};
 use crate::outcome::{Failure, Outcome};
 use crate::page::sparsity;
+use crate::reader::initial_guess;
 use crate::run::{Run, Shape, run_of};
+use crate::style::Style;
 use crate::text::{count, number};
 
 /// Solve a linear least-squares problem
@@ -41,11 +43,11 @@ pub struct Args {
     /// The method, or several to compare
     #[arg(long, default_value = "auto", value_delimiter = ',', ignore_case = true, value_parser = one_of(Method::ALL, Method::name))]
     method: Vec<Method>,
-    /// Converged means ‖Aᵀ(b − Ax) − d²x‖ ≤ rtol·‖Aᵀb‖, recomputed in f64
-    #[arg(long, default_value = "1e-10", allow_hyphen_values = true)]
-    rtol: f64,
+    /// Converged means ‖Aᵀ(b − Ax) − d²x‖ ≤ rtol·‖Aᵀb‖, recomputed in f64 [default: 1e-10]
+    #[arg(long, allow_hyphen_values = true)]
+    rtol: Option<f64>,
     #[command(flatten)]
-    pub shared: Shared,
+    pub shared: SolverArgs,
 }
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
@@ -56,10 +58,11 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     }
     let (shared, mut options) = (&args.shared, Options::default());
     let mut job = Job::new(shared, style, args.rhs.iter().chain([&args.matrix]), None)?;
-    (options.damp, options.rtol, options.max_iterations) = (args.damp, args.rtol, shared.max_iter);
-    (options.time_limit, options.hardware) = (shared.time_limit, shared.hardware.options());
+    (options.damp, options.max_iterations) = (args.damp, shared.max_iter);
+    options.is_tolerance_named = name_tolerance(&mut options.rtol, args.rtol);
+    (options.time_limit, options.hardware) = (shared.time_limit, job.hardware());
 
-    let mut dataset = job.dataset(&args.matrix, args.target.as_ref())?;
+    let mut dataset = job.read.dataset(&args.matrix, args.target.as_ref())?;
     let (rows, cols) = dataset.matrix.shape();
     if rows == 0 || cols == 0 {
         return Err(Failure::usage(format!(
@@ -68,14 +71,15 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         )));
     }
     let b = match job
+        .read
         .vectors(args.rhs.as_ref(), Some(rows))?
         .or(dataset.right_hand_sides.take())
     {
         Some(b) => b.values,
-        None => job.response(None, &mut dataset, "right-hand side")?,
+        None => job.read.response(None, &mut dataset, "right-hand side")?,
     };
-    let a = job.sparse(&args.matrix, dataset.matrix)?;
-    let guess = job.vectors(shared.x0.as_ref(), Some(cols))?;
+    let a = job.read.sparse(&args.matrix, dataset.matrix)?;
+    let guess = job.read.vectors(shared.x0.as_ref(), Some(cols))?;
 
     job.compare(&args.method, |job, method| {
         options.method = method;
@@ -83,7 +87,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
             &b,
             initial_guess(guess.as_ref(), cols, b.len() / rows)?,
             |job, b, x| {
-                let (report, history) = job.watch(args.rtol, |observer| {
+                let (report, history) = job.watch(options.rtol, |observer| {
                     solve_observed(&a, b, x, &options, observer)
                 });
                 Ok(describe(report?, history))

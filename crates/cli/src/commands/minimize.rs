@@ -6,11 +6,13 @@ use clap::ValueEnum;
 use krylith::minimize::{LineSearch, Method, Objective, Options, Solution, minimize_observed};
 use serde_json::json;
 
-use crate::args::{Shared, Style, one_of};
-use crate::job::{Attempt, Job, Names, column};
+use crate::args::{SolverArgs, name_tolerance, one_of};
+use crate::job::{Job, Names};
 use crate::outcome::{Failure, Outcome};
 use crate::page::sparsity;
-use crate::run::{Shape, run_of};
+use crate::reader::column;
+use crate::run::{Attempt, Shape, run_of};
+use crate::style::Style;
 use crate::text::{count, number};
 
 /// Minimise a smooth objective built on a sparse matrix
@@ -55,17 +57,17 @@ pub struct Args {
     /// The line search, for a method that has one
     #[arg(long, default_value = "auto", ignore_case = true, value_parser = one_of(LineSearch::ALL, LineSearch::name))]
     line_search: LineSearch,
-    /// Converged means ‖∇f(x)‖ ≤ max(gtol·‖∇f(0)‖, gatol), projected under bounds
-    #[arg(long, default_value = "1e-6", allow_hyphen_values = true)]
-    gtol: f64,
-    /// See --gtol
-    #[arg(long, default_value = "0", allow_hyphen_values = true)]
-    gatol: f64,
+    /// Converged means ‖∇f(x)‖ ≤ max(gtol·‖∇f(0)‖, gatol), projected under bounds [default: 1e-6]
+    #[arg(long, allow_hyphen_values = true)]
+    gtol: Option<f64>,
+    /// See --gtol [default: 0]
+    #[arg(long, allow_hyphen_values = true)]
+    gatol: Option<f64>,
     /// Stop each run after this many evaluations
     #[arg(long, value_name = "N")]
     max_eval: Option<usize>,
     #[command(flatten)]
-    pub shared: Shared,
+    pub shared: SolverArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -84,21 +86,26 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let (shared, mut options) = (&args.shared, Options::default());
     let inputs = [&args.rhs, &args.lower, &args.upper].into_iter().flatten();
     let mut job = Job::new(shared, style, inputs.chain([&args.matrix]), None)?;
-    (options.gtol, options.gatol, options.line_search) = (args.gtol, args.gatol, args.line_search);
+    options.is_tolerance_named = name_tolerance(&mut options.gtol, args.gtol)
+        | name_tolerance(&mut options.gatol, args.gatol);
+    options.line_search = args.line_search;
     (options.max_iterations, options.max_evaluations) = (shared.max_iter, args.max_eval);
-    (options.time_limit, options.hardware) = (shared.time_limit, shared.hardware.options());
+    (options.time_limit, options.hardware) = (shared.time_limit, job.hardware());
 
-    let mut dataset = job.dataset(&args.matrix, args.target.as_ref())?;
-    let b = job.response(args.rhs.as_ref(), &mut dataset, "vector b")?;
-    let a = job.sparse(&args.matrix, dataset.matrix)?;
+    let mut dataset = job.read.dataset(&args.matrix, args.target.as_ref())?;
+    let b = job
+        .read
+        .response(args.rhs.as_ref(), &mut dataset, "vector b")?;
+    let a = job.read.sparse(&args.matrix, dataset.matrix)?;
     let mut bound =
         |given: &Option<PathBuf>| match given.as_ref().and_then(|text| text.to_str()?.parse().ok())
         {
             Some(value) => Ok(Some(vec![value])),
-            None => job.vector(given.as_ref(), a.cols()),
+            None => job.read.vector(given.as_ref(), a.cols()),
         };
     (options.lower, options.upper) = (bound(&args.lower)?, bound(&args.upper)?);
     let x0 = job
+        .read
         .vector(shared.x0.as_ref(), a.cols())?
         .unwrap_or_else(|| vec![0.0; a.cols()]);
 
@@ -110,7 +117,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
             Kind::Logistic => Objective::logistic(&a, &b),
             Kind::Huber => Objective::huber(&a, &b, args.delta),
         };
-        let (solution, history) = job.watch(args.gtol, |observer| {
+        let (solution, history) = job.watch(options.gtol, |observer| {
             minimize_observed(objective.with_l2(args.l2), &x0, &options, observer)
         });
         let Solution { x, report, .. } = solution?;

@@ -1,4 +1,4 @@
-//! One file a command.
+//! The commands, each in a file of its own.
 
 mod bench;
 mod bench_report;
@@ -14,12 +14,24 @@ mod minimize;
 mod predict;
 mod solve;
 
-use std::path::{Path, PathBuf};
+use clap::CommandFactory;
 
-use krylith::io::SparseMatrix;
-
-use crate::args::{Hardware, Reading, Style};
+use crate::args::Hardware;
 use crate::outcome::{Failure, Outcome};
+use crate::style::Style;
+
+/// Sparse solvers that need no tuning and check their answers, on the CPU or any GPU.
+#[derive(clap::Parser)]
+#[command(name = "krylith", version, after_help = EXIT_CODES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub style: Style,
+}
+
+const EXIT_CODES: &str = "Exit codes: 0 converged or rounding-limited; 1 not converged; 2 bad usage or input; \
+    3 a device or system failure; 130 interrupted.";
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -67,49 +79,7 @@ impl Command {
             Self::Generate(args) => generate::run(args, style),
             Self::Devices => Ok(devices::run()),
             Self::Bench(args) => bench::run(args, style),
-            Self::Completions(args) => Ok(completions::run(args)),
+            Self::Completions(args) => Ok(completions::run(args, Cli::command())),
         }
     }
-}
-
-fn read_sparse(
-    path: &Path,
-    reading: &Reading,
-    warnings: &mut Vec<String>,
-) -> Result<SparseMatrix, Failure> {
-    let dataset = reading.options().read(path)?;
-    warnings.extend(dataset.warnings);
-    Ok(dataset.matrix.into_sparse()?)
-}
-
-/// Refuses, before any work, outputs that cannot be written or that would overwrite other files of
-/// the command. Says whether one of them is standard output.
-pub fn check_outputs<'p>(
-    outputs: impl IntoIterator<Item = &'p PathBuf>,
-    inputs: impl IntoIterator<Item = &'p PathBuf>,
-    style: Style,
-) -> Result<bool, Failure> {
-    let inputs: Vec<&Path> = inputs.into_iter().map(PathBuf::as_path).collect();
-    let mut places = Vec::new();
-    let mut takes_stdout = false;
-    for output in outputs {
-        krylith::io::check_output(output, &inputs)?;
-        let place = std::path::absolute(output).ok();
-        if places.contains(&place) && output != Path::new("/dev/null") {
-            return Err(Failure::usage(format!(
-                "{} is named for two outputs",
-                output.display()
-            )));
-        }
-        places.push(place);
-        takes_stdout |= ["-", "/dev/stdout"]
-            .map(Path::new)
-            .contains(&output.as_path());
-    }
-    if takes_stdout && style.json {
-        return Err(Failure::usage(
-            "--json needs standard output for itself: write the result to a file",
-        ));
-    }
-    Ok(takes_stdout)
 }

@@ -6,10 +6,11 @@ use krylith::io;
 use krylith::lasso::{Design, Model};
 use serde_json::json;
 
-use super::check_outputs;
-use crate::args::{Reading, Style};
-use crate::job::column;
+use crate::args::Reading;
+use crate::files::check_outputs;
 use crate::outcome::{Failure, Outcome};
+use crate::reader::column;
+use crate::style::Style;
 use crate::text::{count, number};
 
 /// Apply a model that `lasso --save` wrote

@@ -4,17 +4,19 @@ use std::path::PathBuf;
 
 use krylith::io::DenseMatrix;
 use krylith::{Matrix, Method, Progress, Report, Solver, gallery};
-use serde_json::json;
+use serde_json::Value;
 
-use crate::args::{Hints, Shared, Style, one_of};
-use crate::job::{Attempt, Job, Names, column, initial_guess};
+use crate::args::{Hints, SolverArgs, name_tolerance, one_of};
+use crate::job::{Job, Names};
 use crate::outcome::{Failure, Outcome};
 use crate::page::{bars, sparsity};
 use crate::ranks;
-use crate::run::{Run, Shape, run_of};
-use crate::text::count;
+use crate::reader::{column, initial_guess};
+use crate::run::{Attempt, Run, Shape, known_fields, run_of};
+use crate::style::Style;
+use crate::text::{count, number};
 
-/// Of x̂, the solution that stands in where no right-hand side is given.
+/// The seed of x̂. Where no right-hand side is given, b = A·x̂.
 const KNOWN_SOLUTION_SEED: u64 = 1;
 
 /// Solve Ax = b
@@ -33,12 +35,12 @@ pub struct Args {
     /// The method, or several to compare
     #[arg(long, default_value = "auto", value_delimiter = ',', ignore_case = true, value_parser = one_of(Method::ALL, Method::name))]
     method: Vec<Method>,
-    /// Converged means ‖b − Ax‖ ≤ max(rtol·‖b‖, atol), recomputed in f64
-    #[arg(long, default_value = "1e-8", allow_hyphen_values = true)]
-    rtol: f64,
-    /// See --rtol
-    #[arg(long, default_value = "0", allow_hyphen_values = true)]
-    atol: f64,
+    /// Converged means ‖b − Ax‖ ≤ max(rtol·‖b‖, atol), recomputed in f64 [default: 1e-8]
+    #[arg(long, allow_hyphen_values = true)]
+    rtol: Option<f64>,
+    /// See --rtol [default: 0]
+    #[arg(long, allow_hyphen_values = true)]
+    atol: Option<f64>,
     #[command(flatten)]
     hints: Hints,
     /// Node coordinates, one column an axis, for multigrid on elasticity
@@ -48,7 +50,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     near_null: Option<PathBuf>,
     #[command(flatten)]
-    pub shared: Shared,
+    pub shared: SolverArgs,
 }
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
@@ -57,12 +59,13 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         .into_iter()
         .flatten();
     let mut job = Job::new(shared, style, inputs.chain([&args.matrix]), None)?;
-    let mut options = args.hints.options(&shared.hardware);
-    (options.rtol, options.atol) = (args.rtol, args.atol);
+    let mut options = args.hints.options(job.hardware());
+    options.is_tolerance_named =
+        name_tolerance(&mut options.rtol, args.rtol) | name_tolerance(&mut options.atol, args.atol);
     (options.max_iterations, options.time_limit) = (shared.max_iter, shared.time_limit);
 
-    let dataset = job.dataset(&args.matrix, None)?;
-    let a = job.sparse(&args.matrix, dataset.matrix)?;
+    let dataset = job.read.dataset(&args.matrix, None)?;
+    let a = job.read.sparse(&args.matrix, dataset.matrix)?;
     let (own, shape) = (a.rows(), Shape::new(a.shape(), a.nnz()));
     let Shape { rows, cols, .. } = shape;
     if rows != cols || rows == 0 {
@@ -72,10 +75,10 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
             args.matrix.display()
         )));
     }
-    let carried = dataset.right_hand_sides.or(dataset.response.map(column));
-    let given = job.row_vectors(args.rhs.as_ref(), own)?.or(carried);
-    options.coordinates = columns(job.vectors(args.coordinates.as_ref(), None)?);
-    options.near_null = columns(job.vectors(args.near_null.as_ref(), Some(rows))?);
+    let embedded = dataset.right_hand_sides.or(dataset.response.map(column));
+    let given = job.read.row_vectors(args.rhs.as_ref(), own)?.or(embedded);
+    options.coordinates = columns(job.read.vectors(args.coordinates.as_ref(), None)?);
+    options.near_null = columns(job.read.vectors(args.near_null.as_ref(), Some(rows))?);
     let known = given
         .is_none()
         .then(|| gallery::vector(rows, KNOWN_SOLUTION_SEED));
@@ -83,7 +86,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         Some(b) => b,
         None => column(Matrix::from(&a).product(known.as_deref().unwrap_or_default())?),
     };
-    let guess = job.row_vectors(shared.x0.as_ref(), own)?;
+    let guess = job.read.row_vectors(shared.x0.as_ref(), own)?;
 
     let mut levels = Vec::new();
     job.compare(&args.method, |job, method| {
@@ -92,8 +95,9 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         options.method = method;
         let mut solver = Solver::new(&a, &options)?;
         let attempt = job.each_column(&b.values, guess, |job, b, x| {
-            let (report, history) =
-                job.watch(args.rtol, |observer| solver.solve_observed(b, x, observer));
+            let (report, history) = job.watch(options.rtol, |observer| {
+                solver.solve_observed(b, x, observer)
+            });
             let mut report = report?;
             if !report.levels.is_empty() {
                 levels = std::mem::take(&mut report.levels);
@@ -129,18 +133,44 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
 
 /// `error` is the relative distance from x̂, where b = A·x̂.
 fn describe(report: Report, history: Vec<Progress>, error: Option<f64>) -> Run {
-    let line = |error| {
-        (
-            "b",
-            format!(
-                "none was given, so b = A·x̂ for a fixed random x̂; the relative error in x is {error:.1e}"
-            ),
+    let inertia = |[positive, negative, zero]: [usize; 3]| {
+        format!(
+            "{} positive, {} negative and {} zero eigenvalues",
+            count(positive),
+            count(negative),
+            count(zero)
         )
     };
+    let known_solution = |error| {
+        format!(
+            "none was given, so b = A·x̂ for a fixed random x̂; the relative error in x is {error:.1e}"
+        )
+    };
+    let lines = [
+        (
+            "factors",
+            report
+                .factor_entries
+                .map(|entries| format!("{} entries", count(entries))),
+        ),
+        ("inertia", report.inertia.map(inertia)),
+        (
+            "ln |det|",
+            report.log_determinant.map(|value| number(value, 10)),
+        ),
+        ("b", error.map(known_solution)),
+    ];
     run_of!(report, history, ("residual", report.residual), {
         preconditioner: Some(report.preconditioner.name()),
-        fields: error.map(|error| json!({"solution_error": error})).into(),
-        lines: error.map(line).into_iter().collect(),
+        backward_error: Some(report.backward_error),
+        error_estimate: report.error_estimate,
+        fields: known_fields([
+            ("factor_entries", report.factor_entries.map(Value::from)),
+            ("inertia", report.inertia.map(Value::from)),
+            ("log_determinant", report.log_determinant.map(Value::from)),
+            ("solution_error", error.map(Value::from)),
+        ]),
+        lines: lines.into_iter().filter_map(|(label, line)| Some((label, line?))).collect(),
     })
 }
 

@@ -7,7 +7,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::{Markup, escape, note};
+use super::markup::{Markup, escape, note, tag};
 use crate::text;
 
 const WIDTH: u32 = 760;
@@ -123,7 +123,7 @@ pub fn picture(
     let mut svg = String::new();
     let drawn = draw(&SVGBackend::with_string(&mut svg, size).into_drawing_area());
     drawn.map_or_else(
-        |error| super::tag("p", &format!("This could not be drawn: {error}")),
+        |error| tag("p", &format!("This could not be drawn: {error}")),
         |()| svg,
     )
 }

@@ -1,19 +1,18 @@
 //! A report as one HTML page that needs nothing else: no script, no font and no network.
 
 mod charts;
+mod markup;
 mod sparsity;
 
 pub use self::charts::{Axis, Series, bars, lines};
+use self::markup::{Markup, escape, note, tag};
 pub use self::sparsity::sparsity;
 
 /// Every `&str` that it takes is text, and is escaped. Only a [`Markup`] goes in as it is.
 pub struct Page(String);
 
-/// HTML that this module made.
-pub struct Markup(String);
-
 impl Page {
-    /// The verdict comes first, in the colour of good or of bad news where it is either.
+    /// The verdict is the heading: green for a success, red for a failure, and plain for `None`.
     pub fn new(title: String, verdict: &str, is_good: Option<bool>) -> Self {
         let (title, verdict, style) = (escape(&title), escape(verdict), include_str!("style.css"));
         let class = is_good.map_or("plain", |is_good| if is_good { "good" } else { "bad" });
@@ -31,7 +30,7 @@ impl Page {
         self.0 += &format!("<dl>{}</dl>\n", facts.iter().map(fact).collect::<String>());
     }
 
-    /// An empty list leaves no trace.
+    /// An empty list is left out, with its heading.
     pub fn list(&mut self, heading: &str, items: &[String]) {
         if !items.is_empty() {
             let items: String = items.iter().map(|item| tag("li", item)).collect();
@@ -68,26 +67,4 @@ impl Page {
                 "</footer>\n</body>\n</html>\n"
             )
     }
-}
-
-fn tag(name: &str, text: &str) -> String {
-    format!("<{name}>{}</{name}>", escape(text))
-}
-
-fn note(text: &str) -> String {
-    format!("<p class=\"note\">{}</p>", escape(text))
-}
-
-fn escape(text: &str) -> String {
-    let entities = [
-        ("&", "&amp;"),
-        ("<", "&lt;"),
-        (">", "&gt;"),
-        ("\"", "&quot;"),
-    ];
-    entities
-        .iter()
-        .fold(text.to_owned(), |text, (sign, entity)| {
-            text.replace(sign, entity)
-        })
 }

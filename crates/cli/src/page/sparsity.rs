@@ -1,10 +1,10 @@
-//! The picture of where a matrix's entries lie. Its size does not depend on theirs.
+//! The sparsity plot. Entries are counted in a coarse grid, so a large matrix gives a small picture.
 
 use krylith::io::SparseMatrix;
 use plotters::prelude::*;
 
 use super::charts::{GREY, PALETTE, picture};
-use super::{Markup, note};
+use super::markup::{Markup, note};
 use crate::text::count;
 
 const MOST_CELLS: usize = 64;

@@ -81,6 +81,43 @@ fn ctrl_c_writes_the_best_iterate_from_which_a_run_resumes() {
 }
 
 #[test]
+fn sigterm_even_twice_saves_the_iterate_over_the_guess() {
+    let folder = Folder::new();
+    folder.json("generate poisson2d --size 300 -o a.mtx --rhs b.mtx", 0);
+    let line = "solve a.mtx b.mtx --method jacobi --rtol 1e-13 -o x.mtx.xz";
+    let first = folder.json(&format!("{line} --max-iter 3"), 1);
+    let resume = format!("{line} --x0 x.mtx.xz");
+    let child = folder.spawn(&format!("{resume} --max-iter 100000000"));
+    wait_until_busy(child.id());
+    signal("TERM", child.id());
+    signal("TERM", child.id());
+    let stopped = parsed(&child.wait_with_output().unwrap(), 130);
+    assert!(
+        stopped["residual"].as_f64().unwrap() < first["residual"].as_f64().unwrap(),
+        "{stopped}"
+    );
+    assert_eq!(
+        folder.json(&format!("{resume} --max-iter 0"), 1)["residual"],
+        stopped["residual"]
+    );
+}
+
+#[test]
+fn a_signal_abandons_a_factorisation_and_keeps_the_earlier_iterate() {
+    let folder = Folder::new();
+    folder.json("generate poisson3d --size 70 -o a.npz", 0);
+    let child = folder.spawn("solve a.npz --method jacobi,direct --max-iter 1 -o x.npy");
+    wait_until_busy(child.id());
+    signal("INT", child.id());
+    let direct = &parsed(&child.wait_with_output().unwrap(), 130)["runs"][1];
+    assert!(
+        direct["status"] == "interrupted" && direct["factor_entries"].is_null(),
+        "{direct}"
+    );
+    assert!(folder.values("x.npy").iter().any(|&x| x != 0.0));
+}
+
+#[test]
 fn a_header_that_lies_is_refused_within_four_gibibytes() {
     let folder = Folder::new();
     for size in ["1000000 1000000 4000000000000", "2000000000 2000000000 1"] {

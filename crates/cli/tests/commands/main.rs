@@ -6,3 +6,5 @@ mod ranks;
 mod regression;
 mod solve;
 mod support;
+#[cfg_attr(not(feature = "mpi"), expect(dead_code))]
+mod systems;

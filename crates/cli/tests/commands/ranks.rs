@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use crate::endings::{signal, wait_until_busy};
 use crate::support::*;
+use crate::systems;
 
 /// A run that hangs is ended with exit code 124.
 fn launch(folder: &Folder, ranks: usize, line: &str) -> Command {
@@ -57,6 +58,28 @@ fn solved(folder: &Folder, ranks: usize, flags: &str) -> Value {
         "{json}"
     );
     json
+}
+
+fn children(process: u32) -> Vec<u32> {
+    let list = Command::new("pgrep")
+        .args(["-P", &process.to_string()])
+        .output()
+        .unwrap()
+        .stdout;
+    String::from_utf8(list)
+        .unwrap()
+        .lines()
+        .map(|line| line.parse().unwrap())
+        .collect()
+}
+
+/// Waits for the ranks, which are the children of the launcher's child, `mpirun`.
+fn three_ranks_of(launcher: u32) -> Vec<u32> {
+    let started = (0..600).find_map(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        Some(children(*children(launcher).first()?)).filter(|ranks| ranks.len() == 3)
+    });
+    started.expect("the ranks start")
 }
 
 /// A first row as long as the matrix, so that equal entries make very unequal parts.
@@ -199,23 +222,7 @@ fn a_rank_that_is_killed_ends_the_others_and_leaves_no_output() {
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
-    let children = |process: u32| -> Vec<u32> {
-        let list = Command::new("pgrep")
-            .args(["-P", &process.to_string()])
-            .output()
-            .unwrap()
-            .stdout;
-        String::from_utf8(list)
-            .unwrap()
-            .lines()
-            .map(|line| line.parse().unwrap())
-            .collect()
-    };
-    let started = (0..600).find_map(|_| {
-        std::thread::sleep(std::time::Duration::from_millis(100));
-        Some(children(*children(launcher.id()).first()?)).filter(|ranks| ranks.len() == 3)
-    });
-    let victim = started.expect("the ranks start")[2];
+    let victim = three_ranks_of(launcher.id())[2];
     wait_until_busy(victim);
     signal("KILL", victim);
     let code = launcher.wait_with_output().unwrap().status.code();
@@ -279,4 +286,65 @@ fn regressions_agree_with_one_process() {
         &errors(across(&folder, 3, line, 0)),
         &errors(folder.json(line, 0)),
     );
+}
+
+#[test]
+fn a_signal_to_mpirun_saves_the_iterate() {
+    let folder = Folder::new();
+    folder.json("generate poisson2d --size 400 -o a.mtx --rhs b.mtx", 0);
+    let line = "solve a.mtx b.mtx --method jacobi --rtol 1e-14 --max-iter 1000000000 -o x.npy";
+    let launcher = launch(&folder, 3, line)
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    three_ranks_of(launcher.id())
+        .into_iter()
+        .for_each(wait_until_busy);
+    // It passes this on to the ranks as SIGTERM.
+    signal("INT", children(launcher.id())[0]);
+    let output = launcher.wait_with_output().unwrap();
+    assert!(
+        ![Some(0), Some(124)].contains(&output.status.code()),
+        "{output:?}"
+    );
+    let resumed = folder.json(
+        "solve a.mtx b.mtx --method jacobi --rtol 1e-14 --x0 x.npy --max-iter 0",
+        1,
+    );
+    assert!(resumed["residual"].as_f64().unwrap() < 0.5, "{resumed}");
+}
+
+fn on_three_ranks(folder: &Folder, line: &str, code: i32) -> Value {
+    across(folder, 3, line, code)
+}
+
+#[test]
+fn a_penalised_wall_does_not_hide_the_interior() {
+    systems::a_penalised_wall(&on_three_ranks);
+}
+
+#[test]
+fn a_penalty_row_does_not_hide_a_lack_of_symmetry() {
+    systems::a_penalty_row_in_an_unsymmetric_matrix(&on_three_ranks);
+}
+
+#[test]
+fn a_field_in_small_units_is_solved_too() {
+    systems::two_fields(&on_three_ranks);
+}
+
+#[test]
+fn stokes_flow_in_si_units_has_the_right_velocities() {
+    systems::stokes_in_si_units(&on_three_ranks);
+}
+
+#[test]
+fn a_cantilever_is_rounding_limited() {
+    systems::a_cantilever(&on_three_ranks);
+}
+
+#[test]
+fn a_load_on_an_empty_row_is_inconsistent_and_named() {
+    systems::a_load_on_an_empty_row(&on_three_ranks);
 }

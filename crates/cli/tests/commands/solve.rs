@@ -1,6 +1,7 @@
 //! `solve`, and the commands that describe and measure.
 
 use crate::support::*;
+use crate::systems;
 
 #[test]
 fn solve_writes_the_solution_and_the_documented_fields() {
@@ -11,7 +12,7 @@ fn solve_writes_the_solution_and_the_documented_fields() {
             0,
         );
         let expected = format!(
-            "status method preconditioner backend device precision rows cols nonzeros iterations residual seconds{gpu} warnings decisions"
+            "status method preconditioner backend device precision rows cols nonzeros iterations residual backward_error seconds{gpu} warnings decisions"
         );
         assert_eq!(
             (keys(&json), keys(&json["seconds"])),
@@ -187,4 +188,112 @@ fn bench_measures_every_kernel_and_keeps_names_as_text() {
             .unwrap()
             .starts_with("'=a.mtx,400,")
     );
+}
+
+#[test]
+fn rounding_limited_is_a_success_unless_a_tolerance_is_named() {
+    systems::a_cantilever(&Folder::json);
+    let folder = systems::beam();
+    let output = folder.run("solve a.mtx b.mtx --report page.html");
+    assert!(
+        output.status.success() && output.stderr.is_empty(),
+        "{output:?}"
+    );
+    let page = folder.read("page.html");
+    for text in [&String::from_utf8(output.stdout).unwrap(), &page] {
+        let words = [
+            "solved (rounding-limited)",
+            "backward error",
+            "estimated error",
+        ];
+        assert!(words.iter().all(|words| text.contains(words)), "{text}");
+    }
+    assert!(page.contains("<h1 class=\"good\">"));
+}
+
+#[test]
+fn a_factorisation_reports_its_entries_the_inertia_and_the_determinant() {
+    let folder = Folder::new();
+    // The determinant is −16.
+    folder.write("a.mtx", &T.replace("2 2 2", "2 2 -3"));
+    let line = "solve a.mtx b.txt --method direct --precision f64";
+    let json = folder.json(line, 0);
+    assert!(
+        json["inertia"] == serde_json::json!([2, 1, 0])
+            && json["factor_entries"].as_u64() >= Some(5),
+        "{json}"
+    );
+    assert_near(&[json["log_determinant"].as_f64().unwrap()], &[16_f64.ln()]);
+    let summary =
+        String::from_utf8(folder.run(&format!("{line} --report page.html")).stdout).unwrap();
+    for text in [summary, folder.read("page.html")] {
+        let words = [
+            "factors",
+            "2 positive, 1 negative and 0 zero",
+            "2.772588722",
+        ];
+        assert!(words.iter().all(|words| text.contains(words)), "{text}");
+    }
+}
+
+#[test]
+fn several_right_hand_sides_give_the_largest_backward_error() {
+    let folder = Folder::new();
+    folder.write("two.csv", "first,second\n1,0\n2,0\n1,4\n");
+    let json = folder.json(
+        "solve t.mtx two.csv --method cg --precond none --max-iter 1",
+        1,
+    );
+    let [all, first, second] = [&json, &json["runs"][0], &json["runs"][1]]
+        .map(|run| run["backward_error"].as_f64().unwrap());
+    assert!(first != second && all == first.max(second), "{json}");
+}
+
+#[test]
+fn the_result_alone_may_replace_the_initial_guess() {
+    let folder = Folder::new();
+    folder.write("table.csv", "u,v,w,y\n2,-1,0,0\n-1,2,-1,0\n0,-1,2,4\n");
+    let lines = [
+        "solve t.mtx b.txt --method cg --precond none",
+        "lstsq table.csv --target y --method lsmr",
+        "minimize table.csv --target y --objective least-squares --gtol 1e-11",
+        "lasso table.csv --target y --alpha 1e-10 --no-intercept --method fista --tol 1e-15",
+    ];
+    for line in lines {
+        let resume = format!("{line} --x0 x.csv -o x.csv");
+        folder.json(&format!("{line} --max-iter 1 -o x.csv"), 1);
+        let first = folder.values("x.csv");
+        folder.json(&format!("{resume} --max-iter 0"), 1);
+        assert_near(&folder.values("x.csv"), &first);
+        folder.json(&format!("{resume} --history x.csv"), 2);
+        folder.json(&format!("{line} --x0 x.csv --report x.csv"), 2);
+        assert_near(&folder.values("x.csv"), &first);
+    }
+    folder.json("solve t.mtx b.txt --x0 x.csv -o x.csv", 0);
+    assert_near(&folder.values("x.csv"), &[1.0, 2.0, 3.0]);
+    folder.json("solve t.mtx b.txt --x0 b.txt -o b.txt", 2);
+}
+
+#[test]
+fn the_families_of_applications_are_definite_and_seeded() {
+    let folder = Folder::new();
+    for (family, size, rows) in [
+        ("shell", 5, 150),
+        ("quadratic-solid", 6, 162),
+        ("fixed-effects", 100, 116),
+    ] {
+        let generate = |seed: u64| {
+            folder.json(
+                &format!("generate {family} --size {size} --seed {seed} -o a.mtx"),
+                0,
+            );
+            folder.read("a.mtx")
+        };
+        assert!(generate(1) == generate(1) && generate(1) != generate(2));
+        let info = folder.json("info a.mtx", 0);
+        assert!(
+            info["rows"] == rows && info["definiteness"] == "positive definite",
+            "{family}: {info}"
+        );
+    }
 }

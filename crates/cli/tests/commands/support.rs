@@ -44,6 +44,16 @@ impl Folder {
         self.command(line).output().unwrap()
     }
 
+    /// Starts a command whose JSON is read later.
+    #[cfg(target_os = "linux")]
+    pub fn spawn(&self, line: &str) -> std::process::Child {
+        let mut command = self.command(&format!("{line} --json"));
+        command
+            .stdout(std::process::Stdio::piped())
+            .spawn()
+            .unwrap()
+    }
+
     #[track_caller]
     pub fn json(&self, line: &str, code: i32) -> Value {
         parsed(&self.run(&format!("{line} --json")), code)

@@ -1,24 +1,41 @@
-//! A job's reading of its matrix and vectors, on one rank or many.
+//! Reads a solving command's matrix and vectors, on one rank or many.
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use krylith::io::{self, Dataset, DenseMatrix, ReadOptions, Stored};
 
-use super::Job;
+use crate::args::Reading;
 use crate::outcome::Failure;
+use crate::progress::Bar;
 use crate::ranks;
 
-impl Job<'_> {
-    fn reading<R>(&mut self, path: &Path, read: impl FnOnce(ReadOptions) -> R) -> R {
+pub struct Reader<'a> {
+    flags: &'a Reading,
+    bar: Bar,
+    pub warnings: Vec<String>,
+    pub time: Duration,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(flags: &'a Reading, bar: Bar) -> Self {
+        Self {
+            flags,
+            bar,
+            warnings: Vec::new(),
+            time: Duration::ZERO,
+        }
+    }
+
+    fn timed<R>(&mut self, path: &Path, read: impl FnOnce(ReadOptions) -> R) -> R {
         self.bar.stage(format!("reading {}", path.display()));
-        let (start, read) = (Instant::now(), read(self.shared.reading.options()));
-        self.read_time += start.elapsed();
+        let (start, read) = (Instant::now(), read(self.flags.options()));
+        self.time += start.elapsed();
         read
     }
 
     pub fn dataset(&mut self, path: &Path, target: Option<&String>) -> Result<Dataset, Failure> {
-        let mut dataset = self.reading(path, |mut options| {
+        let mut dataset = self.timed(path, |mut options| {
             options.target = target.cloned();
             ranks::read_rows(path).unwrap_or_else(|| Ok(options.read(path)?))
         })?;
@@ -28,7 +45,7 @@ impl Job<'_> {
 
     /// Takes a data set's matrix as CSR.
     pub fn sparse(&mut self, path: &Path, stored: Stored) -> Result<io::SparseMatrix, Failure> {
-        Ok(self.reading(path, |_| stored.into_sparse())?)
+        Ok(self.timed(path, |_| stored.into_sparse())?)
     }
 
     pub fn vectors(
@@ -37,7 +54,7 @@ impl Job<'_> {
         rows: Option<usize>,
     ) -> Result<Option<DenseMatrix>, Failure> {
         let Some(path) = path else { return Ok(None) };
-        let loaded = self.reading(path, |options| options.read_dense(path, rows));
+        let loaded = self.timed(path, |options| options.read_dense(path, rows));
         let loaded = ranks::agree(loaded.map_err(Failure::from))?;
         self.warnings.extend(loaded.warnings);
         Ok(Some(loaded.matrix))
@@ -52,7 +69,7 @@ impl Job<'_> {
         let (Some(path), rows) = (path, ranks::total(own)) else {
             return Ok(None);
         };
-        let whole = self.reading(path, |options| {
+        let whole = self.timed(path, |options| {
             ranks::is_first().then(|| options.read_dense(path, Some(rows)))
         });
         let whole = ranks::agree(whole.transpose().map_err(Failure::from))?;
@@ -87,11 +104,11 @@ impl Job<'_> {
         dataset: &mut Dataset,
         name: &str,
     ) -> Result<Vec<f64>, Failure> {
-        let (given, carried) = (
+        let (given, embedded) = (
             self.row_vector(path, dataset.matrix.shape().0)?,
             dataset.response.take(),
         );
-        given.or(carried).ok_or_else(|| {
+        given.or(embedded).ok_or_else(|| {
             Failure::usage(match &dataset.names {
                 Some(names) => format!("there is no {name}: name its column with --target (the last is `{}`), or give its file", names.last().map_or("", |name| name)),
                 None => format!("there is no {name}: give its file after the matrix"),

@@ -1,48 +1,39 @@
-//! What every solving command does: check the outputs, read, watch the methods run, write, and tell.
-
-mod inputs;
+//! What every solving command does: check the output paths, read, run each method, write and report.
 
 use std::fmt::Write;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use krylith::io::{self, DenseMatrix};
-use krylith::{Progress, Status};
+use krylith::{Hardware, Monitor, Progress, Status};
 
-pub use self::inputs::{column, initial_guess};
-use crate::args::{Shared, Style};
-use crate::commands::check_outputs;
+use crate::args::SolverArgs;
+use crate::files::check_outputs;
 use crate::outcome::{Failure, Outcome};
 use crate::page::Page;
 use crate::progress::Bar;
-use crate::run::{Run, Shape};
+use crate::reader::Reader;
+use crate::run::{Attempt, Run, Shape};
+use crate::style::Style;
 use crate::verdict::Verdict;
 use crate::{interrupt, ranks, text};
 
 pub type Observer<'a> = dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a;
 
 pub struct Job<'a> {
-    shared: &'a Shared,
+    shared: &'a SolverArgs,
     style: Style,
     bar: Bar,
-    warnings: Vec<String>,
-    read_time: Duration,
+    pub read: Reader<'a>,
     is_stdout_taken: bool,
     attempts: Vec<Attempt>,
-}
-
-/// One method's work on the whole problem.
-pub struct Attempt {
-    /// One for each right-hand side.
-    pub runs: Vec<Run>,
-    pub result: DenseMatrix,
 }
 
 impl<'a> Job<'a> {
     /// Takes the command's own files, beside those among the shared options.
     pub fn new<'p>(
-        shared: &'p Shared,
+        shared: &'p SolverArgs,
         style: Style,
         inputs: impl IntoIterator<Item = &'p PathBuf>,
         output: Option<&'p PathBuf>,
@@ -50,37 +41,46 @@ impl<'a> Job<'a> {
     where
         'p: 'a,
     {
-        let outputs = [&shared.output, &shared.history, &shared.report]
-            .into_iter()
-            .flatten();
+        let check = || {
+            let reports = shared.history.iter().chain(&shared.report).chain(output);
+            // The result alone may replace the initial guess, which is read before anything is written.
+            check_outputs(reports.clone(), &shared.x0, style)?;
+            check_outputs(shared.output.iter().chain(reports), inputs, style)
+        };
         let is_stdout_taken = ranks::agree(if ranks::is_first() {
-            check_outputs(
-                outputs.chain(output),
-                inputs.into_iter().chain(&shared.x0),
-                style,
-            )
+            check()
         } else {
             Ok(false)
         })?;
+        let bar = Bar::new(Style {
+            quiet: style.quiet || !ranks::is_first(),
+            ..style
+        });
         Ok(Self {
             shared,
             style,
-            bar: Bar::new(Style {
-                quiet: style.quiet || !ranks::is_first(),
-                ..style
-            }),
-            warnings: Vec::new(),
-            read_time: Duration::ZERO,
+            read: Reader::new(&shared.reading, bar.clone()),
+            bar,
             is_stdout_taken,
             attempts: Vec::new(),
         })
+    }
+
+    /// The hardware options, with a monitor that shows the progress of set-ups and interrupts them.
+    pub fn hardware(&self) -> Hardware {
+        let (mut hardware, show) = (self.shared.hardware.options(), self.bar.fraction_display());
+        hardware.monitor = Some(Monitor::new(move |stage, fraction| {
+            show(stage, fraction);
+            interrupt::flow()
+        }));
+        hardware
     }
 
     pub fn stage(&mut self, name: &str) {
         self.bar.stage(name);
     }
 
-    /// Runs a method under the progress bar and Ctrl-C. Gives its history too, if that is needed.
+    /// Runs a method with a progress bar, until it ends or is interrupted. Gives its history too, if an output needs it.
     pub fn watch<R>(
         &mut self,
         goal: f64,
@@ -96,16 +96,12 @@ impl<'a> Job<'a> {
                 history.pop_if(|last: &mut Progress| last.iteration == progress.iteration);
                 history.push(progress);
             }
-            if interrupt::is_asked() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
+            interrupt::flow()
         });
         (result, history)
     }
 
-    /// Has each method make its attempt. Gives the place of the first that converged, or else 0.
+    /// Runs each method. Gives the index of the first that succeeded, or else 0.
     pub fn compare<M: Copy>(
         &mut self,
         methods: &[M],
@@ -115,14 +111,14 @@ impl<'a> Job<'a> {
             let made = attempt(self, method)?;
             self.attempts.push(made);
             interrupt::defer();
-            if ranks::total(interrupt::is_asked().into()) > 0 {
+            if ranks::total(interrupt::flow().is_break().into()) > 0 {
                 break;
             }
         }
         Ok(self.best())
     }
 
-    /// Has `solve` work on each right-hand side in `b` and on its column of `result`.
+    /// Calls `solve` with each right-hand side in `b` and its column of `result`.
     pub fn each_column(
         &mut self,
         b: &[f64],
@@ -145,13 +141,8 @@ impl<'a> Job<'a> {
     }
 
     fn best(&self) -> usize {
-        let converged = |attempt: &Attempt| {
-            attempt
-                .runs
-                .iter()
-                .all(|run| run.status == Status::Converged)
-        };
-        self.attempts.iter().position(converged).unwrap_or(0)
+        let succeeded = |attempt: &Attempt| attempt.runs.iter().all(|run| run.status.is_success());
+        self.attempts.iter().position(succeeded).unwrap_or(0)
     }
 
     /// Writes the outputs. `draw` adds the command's own figures to a report.
@@ -182,13 +173,13 @@ impl<'a> Job<'a> {
             .map_or("not saved: name a file with -o".to_owned(), |path| {
                 format!("written to {}", path.display())
             });
-        let times = (self.read_time, start.elapsed());
+        let times = (self.read.time, start.elapsed());
         let verdict = Verdict::new(
             self.best(),
             self.attempts,
             shape,
             times,
-            (self.warnings, saved),
+            (self.read.warnings, saved),
         );
         if let Some(path) = own(&shared.report) {
             io::write_text(path, &verdict.page(title, draw))?;
