@@ -13,7 +13,9 @@ from pathlib import Path
 
 Module = tuple[str, ...]
 
-NOT_CODE = re.compile(r"""//[^\n]*|/\*.*?\*/|\bb?r(#*)".*?"\1|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])'""", re.DOTALL)
+NOT_CODE = re.compile(
+    r"""//[^\n]*|/\*.*?\*/|\bb?r(#*)".*?"\1|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])'""", re.DOTALL
+)
 TOKEN = re.compile(r"\$?\w+|::|\S")
 
 
@@ -58,7 +60,9 @@ def named_paths(module: Module, text: str, modules: set[Module]) -> Iterator[Mod
 def imports(source: Path) -> dict[tuple[Module, Module], Path]:
     """Each import between siblings, or between a parent and its child, with a file that makes it."""
     files = {
-        tuple(name for name in file.relative_to(source).with_suffix("").parts if name not in ("lib", "mod")): file
+        tuple(
+            name for name in file.relative_to(source).with_suffix("").parts if name not in ("lib", "mod")
+        ): file
         for file in sorted(source.rglob("*.rs"))
     }
     texts = {module: file.read_text() for module, file in files.items()}
@@ -92,7 +96,9 @@ def circles(source: Path) -> Iterator[str]:
             return
         except CycleError as error:
             steps = list(pairwise(error.args[1]))
-        words = (f"{edges[step].relative_to(source)} imports {'::'.join(step[1]) or 'the root'}" for step in steps)
+        words = (
+            f"{edges[step].relative_to(source)} imports {'::'.join(step[1]) or 'the root'}" for step in steps
+        )
         yield f"{source}: {', '.join(words)}"
         del edges[max(steps, key=lambda step: len(step[0]) - len(step[1]))]
 

@@ -10,10 +10,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _arrays, _path
 from ._arrays import Vector
-from ._reports import announce
+from ._reports import announce, severity
 
 _FORMATS = ("csr", "csc")
-_PASSED_ON = ("fit_intercept", "positive", "standardize", "tol", "max_iter", "method", "backend", "precision")
+_PASSED_ON = ("fit_intercept", "positive", "standardize", "max_iter", "method", "backend", "precision")
 
 
 class _Regressor(RegressorMixin, BaseEstimator):
@@ -45,6 +45,8 @@ class _Regressor(RegressorMixin, BaseEstimator):
         return X, _arrays.real("y", y), None if weights is None else np.broadcast_to(weights, len(y)).ravel()
 
     def _run(self, X: Any, y: Vector, weights: Vector | None, **settings: Any) -> dict[str, Any]:
+        # scikit-learn copies an estimator's parameters, so only its value tells a default from a choice.
+        settings["tol"] = None if self.tol == 1e-6 else self.tol
         report = _path.fit(
             X, y, weights=weights, **{name: getattr(self, name) for name in _PASSED_ON}, **settings
         )
@@ -90,7 +92,7 @@ class ElasticNet(_Regressor):
     coef_, intercept_, dual_gap_, n_iter_
         As in scikit-learn.
     status_ : str
-        "converged", or why not.
+        "converged", "rounding-limited", or why it failed.
     """
 
     def __init__(
@@ -142,7 +144,7 @@ class ElasticNet(_Regressor):
         self.dual_gap_ = gather([found["gap"] for found in fits])
         # Like scikit-learn, it counts the pass that finds nothing to do.
         self.n_iter_ = gather([max(found["iterations"], 1) for found in fits])
-        self.status_ = max((report["status"] for report in reports), key=lambda status: status != "converged")
+        self.status_ = max((report["status"] for report in reports), key=severity)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -197,7 +199,7 @@ class LassoCV(_Regressor):
     alpha_1se_ : float
         The largest alpha whose error is within one standard error of the least.
     status_ : str
-        "converged", or why not.
+        "converged", "rounding-limited", or why it failed.
     """
 
     def __init__(

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from . import _arrays, _native
 from ._arrays import Vector
-from ._reports import announce
+from ._reports import announce, is_success, severity
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class Result:
     """A solution, with the fields of `krylith solve --json`.
 
     `residual` is ‖b − Ax‖/‖b‖, recomputed in float64. With several right-hand sides, `runs` has a
-    result for each, and the other fields are those of the worst.
+    result for each, and the other fields are those of the worst. `inertia` counts the positive,
+    negative and zero eigenvalues, and `log_determinant` is ln |det A|. What a solve did not find is None.
     """
 
     x: Vector = field(repr=False)
@@ -39,10 +40,16 @@ class Result:
     decisions: list[str] = field(repr=False)
     advice: str | None
     runs: list["Result"] = field(default_factory=list, repr=False)
+    backward_error: float = np.nan
+    error_estimate: float | None = None
+    factor_entries: int | None = None
+    inertia: tuple[int, int, int] | None = None
+    log_determinant: float | None = None
 
     @property
     def converged(self) -> bool:
-        return self.status == "converged"
+        """Whether it is a success: "converged" or "rounding-limited"."""
+        return is_success(self.status)
 
 
 def _settings(options: dict[str, Any]) -> dict[str, Any]:
@@ -79,8 +86,15 @@ class Solver:
         runs = [
             self._solve(column.ravel(), guess, callback) for column, guess in zip(b.T, guesses, strict=True)
         ]
-        worst = max(runs, key=lambda run: (not run.converged, run.residual))
-        return replace(worst, x=np.column_stack([run.x for run in runs]), runs=runs)
+        worst = max(runs, key=lambda run: (severity(run.status), run.residual))
+        estimates = [run.error_estimate for run in runs if run.error_estimate is not None]
+        return replace(
+            worst,
+            x=np.column_stack([run.x for run in runs]),
+            runs=runs,
+            backward_error=max(run.backward_error for run in runs),
+            error_estimate=max(estimates, default=None),
+        )
 
     def _solve(self, b: Vector, x0: Any, callback: Callable[[Vector, float], object] | None) -> Result:
         watch = None if callback is None else lambda x, residual: callback(x, float(residual[0]))
@@ -111,15 +125,17 @@ def solve(
     b: Any,
     *,
     x0: Any = None,
-    rtol: float = 1e-8,
-    atol: float = 0.0,
+    rtol: float | None = None,
+    atol: float | None = None,
     backend: str = "auto",
     **options: Any,
 ) -> Result:
     """Solves Ax = b, choosing the method, the preconditioner and the device.
 
-    Converged means ‖b − Ax‖ ≤ max(rtol·‖b‖, atol). Anything else gives a `ConvergenceWarning` and
-    the best iterate.
+    Converged means ‖b − Ax‖ ≤ max(rtol·‖b‖, atol), by default with rtol = 1e-8 and atol = 0. If you
+    name neither, "rounding-limited" is a success too: the residual is as small as rounding allows, and
+    the estimated relative error is at most 1e-6. Anything else gives a `ConvergenceWarning` and the
+    best iterate.
 
     Parameters
     ----------
@@ -129,8 +145,9 @@ def solve(
     backend : {"auto", "cpu", "gpu"}
     **options
         `method`, `precond`, `precision`, `device`, `threads`, `max_iter`, `time_limit`,
-        `memory_limit`, `block_size`, `coordinates` and `near_null`, as on the command line; and `M`,
-        the inverse of a preconditioner of your own.
+        `memory_limit`, `block_size`, `coordinates` and `near_null`, as on the command line; `M`, the
+        inverse of a preconditioner of your own; and `progress`, a function that is called with the name
+        of a stage of set-up and the fraction of it that is done.
     """
     return Solver(A, rtol=rtol, atol=atol, backend=backend, **options).solve(b, x0)
 

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from . import _arrays, _native
 from ._arrays import Vector
-from ._reports import announce, message, warn
+from ._reports import announce, is_success, message, warn
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -39,6 +39,13 @@ _OPTIONS = (
 _DIFFERENCES = (None, False, "2-point", "3-point", "cs")
 
 
+class _Default(float):
+    """A tolerance that the caller did not name. `None` will not do, as SciPy reads it as 0."""
+
+
+_FTOL, _XTOL, _GTOL = map(_Default, (1e-12, 1e-10, 1e-10))
+
+
 def _result(report: dict[str, Any], code: int, **fields: Any) -> "OptimizeResult":
     # It takes longer to import than all the rest.
     from scipy.optimize import OptimizeResult
@@ -46,7 +53,7 @@ def _result(report: dict[str, Any], code: int, **fields: Any) -> "OptimizeResult
     announce(report)
     shared = {name: report[name] for name in ("x", "fun", "jac", "nfev", "method", "backend")}
     verdict = {
-        "success": report["status"] == "converged",
+        "success": is_success(report["status"]),
         "status": code,
         "reason": report["status"],
         "message": message(report),
@@ -144,8 +151,9 @@ def minimize(
         settings["hessp"] = lambda x, v: _arrays.flat("hessp's value", hessp(x, v, *args))
     settings["callback"] = None if callback is None else _watcher(callback)
     report = _native.minimize(evaluate, x0, settings)
-    codes = {"converged": 0, "max-iterations": 1, "max-evaluations": 1, "time-limit": 1, "interrupted": 99}
-    return _result(report, codes.get(report["status"], 2), njev=report["nfev"] * has_gradient)
+    codes = {"max-iterations": 1, "max-evaluations": 1, "time-limit": 1, "interrupted": 99}
+    code = 0 if is_success(report["status"]) else codes.get(report["status"], 2)
+    return _result(report, code, njev=report["nfev"] * has_gradient)
 
 
 def _dense(matrix: Any, cols: int) -> Any:
@@ -172,9 +180,9 @@ def least_squares(
     jac: Any = "3-point",
     bounds: Any = (-np.inf, np.inf),
     method: str = "lm",
-    ftol: float | None = 1e-12,
-    xtol: float | None = 1e-10,
-    gtol: float | None = 1e-10,
+    ftol: float | None = _FTOL,
+    xtol: float | None = _XTOL,
+    gtol: float | None = _GTOL,
     x_scale: Any = None,
     loss: Any = "linear",
     max_nfev: int | None = None,
@@ -216,7 +224,8 @@ def least_squares(
         differences="forward" if jac == "2-point" else "central",
         max_nfev=max_nfev,
     )
-    options.update(ftol=ftol or 0.0, xtol=xtol or 0.0, gtol=gtol or 0.0)
+    for name, tolerance in {"ftol": ftol, "xtol": xtol, "gtol": gtol}.items():
+        options[name] = None if isinstance(tolerance, _Default) else tolerance or 0.0
     report = _native.least_squares(residuals, shape[0], dense, x0, dict(options))
     if report["jac"] is not None:
         report["jac"] = report["jac"].reshape(shape)

@@ -17,9 +17,19 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def is_success(status: str) -> bool:
+    """Whether the answer is certified."""
+    return status in ("converged", "rounding-limited")
+
+
+def severity(status: str) -> int:
+    """A key that puts "converged" first, then "rounding-limited", then the failures."""
+    return (status != "converged") + (not is_success(status))
+
+
 def message(report: dict[str, Any]) -> str:
-    if report["status"] == "converged":
-        return "converged"
+    if is_success(report["status"]):
+        return str(report["status"])
     return f"not converged ({report['status']}) after {report['iterations']} iterations: {report['advice']}"
 
 
@@ -27,5 +37,5 @@ def announce(report: dict[str, Any], category: type[Warning] = ConvergenceWarnin
     for warning in report["warnings"]:
         warn(warning)
     # Only the caller's own callback can have interrupted a call that returns.
-    if report["status"] not in ("converged", "interrupted"):
+    if not is_success(report["status"]) and report["status"] != "interrupted":
         warn(message(report), category)

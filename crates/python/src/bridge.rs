@@ -1,4 +1,4 @@
-//! Runs work on a thread pool without the GIL, while the caller's thread serves it.
+//! Runs work on a thread pool without the GIL, while the caller's thread runs its callbacks.
 //!
 //! Python functions thus run on the thread that passed them, with its context, and that thread is
 //! free to notice Ctrl-C.
@@ -8,15 +8,20 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use krylith::Monitor;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::error::exception;
+
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
+/// The least time between two reports on one stage, as each takes the GIL.
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Pools that no call is using, each with the process that started it. It is locked only under the GIL.
 ///
@@ -24,8 +29,15 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 static IDLE: Mutex<Vec<(u32, ThreadPool)>> = Mutex::new(Vec::new());
 
 enum Request {
-    Call(Arc<Py<PyAny>>, Vec<Vec<f64>>, usize, Sender<Vec<f64>>),
+    /// A function, its arguments, the length of its result, and where to send that.
+    Call(Arc<Py<PyAny>>, Arguments, usize, Sender<Vec<f64>>),
     Finished,
+}
+
+enum Arguments {
+    Vectors(Vec<Vec<f64>>),
+    /// A stage of set-up, and the fraction of it that is done.
+    Progress(String, f64),
 }
 
 pub struct Bridge {
@@ -41,8 +53,12 @@ pub struct Callback(Arc<Bridge>, Arc<Py<PyAny>>);
 impl Callback {
     /// Overwrites `result`: with NaN, which ends any method, once the bridge is stopped.
     pub fn fill(&self, arguments: &[&[f64]], result: &mut [f64]) {
+        let copies = arguments.iter().map(|argument| argument.to_vec()).collect();
+        self.request(Arguments::Vectors(copies), result);
+    }
+
+    fn request(&self, arguments: Arguments, result: &mut [f64]) {
         let (Self(bridge, function), (reply, answer)) = (self, channel());
-        let arguments = arguments.iter().map(|argument| argument.to_vec()).collect();
         let sent = bridge.sender.send(Request::Call(
             function.clone(),
             arguments,
@@ -55,7 +71,7 @@ impl Callback {
         }
     }
 
-    /// The same, and whether to go on.
+    /// As [`fill`](Self::fill), and breaks once the bridge is stopped.
     pub fn call(&self, arguments: &[&[f64]], result: &mut [f64]) -> ControlFlow<()> {
         self.fill(arguments, result);
         self.0.flow()
@@ -76,6 +92,25 @@ impl Bridge {
         Callback(self.clone(), function.into())
     }
 
+    /// Ends a set-up once Python has raised, and passes its progress to a function if there is one.
+    pub fn monitor(self: &Arc<Self>, progress: Option<Py<PyAny>>) -> Monitor {
+        let (bridge, progress) = (
+            self.clone(),
+            progress.map(|function| self.callback(function)),
+        );
+        let last = Mutex::new((String::new(), Instant::now()));
+        Monitor::new(move |stage, fraction| {
+            if let Some(progress) = &progress
+                && let Ok(mut last) = last.try_lock()
+                && (last.0 != stage || last.1.elapsed() >= PROGRESS_INTERVAL)
+            {
+                progress.request(Arguments::Progress(stage.to_owned(), fraction), &mut []);
+                *last = (stage.to_owned(), Instant::now());
+            }
+            bridge.flow()
+        })
+    }
+
     pub fn flow(&self) -> ControlFlow<()> {
         if self.is_stopped.load(SeqCst) {
             ControlFlow::Break(())
@@ -84,13 +119,13 @@ impl Bridge {
         }
     }
 
-    /// What Python raised meanwhile takes the place of the result.
+    /// Runs `work` to its end. An exception that Python raised meanwhile replaces its result.
     pub fn run<R: Send>(
         &self,
         py: Python<'_>,
         work: impl FnOnce() -> Result<R, krylith::Error> + Send,
     ) -> PyResult<R> {
-        /// Tells of the end even if the work panics.
+        /// Wakes the caller's thread at the end, even if the work panics.
         struct Finish<'a>(&'a Sender<Request>);
         impl Drop for Finish<'_> {
             fn drop(&mut self) {
@@ -110,10 +145,7 @@ impl Bridge {
             })
         });
         lock(&IDLE).push((std::process::id(), pool));
-        raised.map_or_else(
-            || result.expect("the work has run").map_err(crate::exception),
-            Err,
-        )
+        raised.map_or_else(|| result.expect("the work has run").map_err(exception), Err)
     }
 
     fn serve(&self) -> Option<PyErr> {
@@ -135,12 +167,17 @@ impl Bridge {
     }
 }
 
-fn call(function: &Bound<'_, PyAny>, arguments: Vec<Vec<f64>>, len: usize) -> PyResult<Vec<f64>> {
+fn call(function: &Bound<'_, PyAny>, arguments: Arguments, len: usize) -> PyResult<Vec<f64>> {
     let py = function.py();
-    let arguments = arguments
-        .into_iter()
-        .map(|argument| PyArray1::from_vec(py, argument));
-    let result = function.call1(PyTuple::new(py, arguments)?)?;
+    let result = match arguments {
+        Arguments::Vectors(vectors) => {
+            let arrays = vectors
+                .into_iter()
+                .map(|vector| PyArray1::from_vec(py, vector));
+            function.call1(PyTuple::new(py, arrays)?)?
+        }
+        Arguments::Progress(stage, fraction) => function.call1((stage, fraction))?,
+    };
     if len == 0 {
         return Ok(Vec::new());
     }

@@ -1,5 +1,7 @@
 //! Sparse regression.
 
+use std::sync::Arc;
+
 use krylith::lasso::{Design, Folds, Options, Strength, fit_observed};
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -17,7 +19,7 @@ pub enum Lines {
     Dense(usize, Py<PyArray1<f64>>),
 }
 
-fn options(settings: Settings<'_>) -> PyResult<Options> {
+fn options(settings: Settings<'_>, bridge: &Arc<Bridge>) -> PyResult<Options> {
     let mut options = Options::default();
     let (count, min_ratio) = settings.take("path")?.unwrap_or((100, 0.01));
     options.strength = settings
@@ -30,8 +32,8 @@ fn options(settings: Settings<'_>) -> PyResult<Options> {
     settings.set("fit_intercept", &mut options.intercept)?;
     settings.set("standardize", &mut options.standardize)?;
     settings.set("positive", &mut options.positive)?;
-    settings.set("tol", &mut options.tol)?;
-    (options.max_iterations, options.time_limit, options.hardware) = settings.finish()?;
+    options.is_tolerance_named = settings.name_tolerance("tol", &mut options.tol)?;
+    (options.max_iterations, options.time_limit, options.hardware) = settings.finish(bridge)?;
     Ok(options)
 }
 
@@ -44,11 +46,8 @@ pub fn fit<'py>(
     y: Py<PyArray1<f64>>,
     settings: Bound<'py, PyDict>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (bridge, options, y) = (
-        Bridge::new(),
-        options(Settings(settings))?,
-        entries(py, &y)?,
-    );
+    let bridge = Bridge::new();
+    let (options, y) = (options(Settings(settings), &bridge)?, entries(py, &y)?);
     let design: Box<dyn FnOnce() -> _ + Send> = match &lines {
         Lines::Sparse(rows) => {
             let slices = rows.slices(py)?;

@@ -3,6 +3,7 @@
 //! The package's Python half brings every input to the few forms that these functions take.
 
 mod bridge;
+mod error;
 mod files;
 mod lasso;
 mod linear;
@@ -12,16 +13,7 @@ mod settings;
 
 use std::ffi::OsString;
 
-use krylith::ErrorKind;
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-
-fn exception(error: krylith::Error) -> PyErr {
-    match error.kind() {
-        ErrorKind::Input => PyValueError::new_err(error.to_string()),
-        _ => PyRuntimeError::new_err(error.to_string()),
-    }
-}
 
 /// Runs the `krylith` command, and gives its exit code.
 #[pyfunction]

@@ -1,5 +1,6 @@
 //! Linear systems.
 
+use std::mem::ManuallyDrop;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
 use krylith::{ApproximateInverse, Matrix, Options};
@@ -9,17 +10,39 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::bridge::Bridge;
+use crate::error::exception;
 use crate::matrix::{Operator, entries};
 use crate::settings::{Settings, dictionary, report};
 
 /// Something that borrows from an operator's arrays, with the operator that keeps them alive.
-struct Holding<T> {
-    // Fields drop in this order.
-    held: T,
+struct WithOperator<T> {
+    held: ManuallyDrop<T>,
     operator: Box<Operator>,
+    /// The process that made it.
+    process: u32,
 }
 
-/// Has `build` use an operator's matrix, and gives the operator to keep beside whatever took it.
+impl<T> WithOperator<T> {
+    fn new(held: T, operator: Box<Operator>) -> Self {
+        Self {
+            held: ManuallyDrop::new(held),
+            operator,
+            process: std::process::id(),
+        }
+    }
+}
+
+impl<T> Drop for WithOperator<T> {
+    fn drop(&mut self) {
+        // A forked child leaks it: freeing a GPU's buffers would wait for the parent's driver threads.
+        if self.process == std::process::id() {
+            // SAFETY: it is not used again, and the operator that it borrows from is dropped after it.
+            unsafe { ManuallyDrop::drop(&mut self.held) };
+        }
+    }
+}
+
+/// Calls `build` with an operator's matrix, and gives back the operator, which must outlive the result.
 ///
 /// # Safety
 /// Nothing that `build` hands the matrix to may outlive the operator that comes back.
@@ -51,17 +74,17 @@ fn exclusive<T>(mutex: &Mutex<T>) -> PyResult<MutexGuard<'_, T>> {
     })
 }
 
-fn options(settings: Settings<'_>) -> PyResult<Options> {
+fn options(settings: Settings<'_>, bridge: &Arc<Bridge>) -> PyResult<Options> {
     let mut options = Options::default();
     settings.choose("method", &mut options.method)?;
     settings.choose("precond", &mut options.preconditioner)?;
-    settings.set("rtol", &mut options.rtol)?;
-    settings.set("atol", &mut options.atol)?;
+    options.is_tolerance_named = settings.name_tolerance("rtol", &mut options.rtol)?
+        | settings.name_tolerance("atol", &mut options.atol)?;
     settings.set("coordinates", &mut options.coordinates)?;
     settings.set("near_null", &mut options.near_null)?;
     options.restart = settings.take("restart")?;
     options.block_size = settings.take("block_size")?;
-    (options.max_iterations, options.time_limit, options.hardware) = settings.finish()?;
+    (options.max_iterations, options.time_limit, options.hardware) = settings.finish(bridge)?;
     Ok(options)
 }
 
@@ -70,10 +93,10 @@ fn options(settings: Settings<'_>) -> PyResult<Options> {
 pub struct Solver {
     bridge: Arc<Bridge>,
     /// `None` after an update that failed.
-    state: Mutex<Option<Holding<krylith::Solver<'static>>>>,
+    state: Mutex<Option<WithOperator<krylith::Solver<'static>>>>,
 }
 
-fn spoiled() -> PyErr {
+fn update_failed() -> PyErr {
     PyRuntimeError::new_err("an update of this solver failed: make a new one")
 }
 
@@ -81,17 +104,14 @@ fn spoiled() -> PyErr {
 impl Solver {
     #[new]
     fn new(py: Python<'_>, operator: Operator, settings: Bound<'_, PyDict>) -> PyResult<Self> {
-        let (bridge, options) = (Bridge::new(), options(Settings(settings))?);
-        // SAFETY: the solver and the operator go into one `Holding`.
+        let bridge = Bridge::new();
+        let options = options(Settings(settings), &bridge)?;
+        // SAFETY: the solver and the operator go into one `WithOperator`.
         let (solver, operator) =
             unsafe { hold(py, &bridge, operator, |a| krylith::Solver::new(a, &options)) };
         Ok(Self {
             bridge,
-            state: Some(Holding {
-                held: solver?,
-                operator,
-            })
-            .into(),
+            state: Some(WithOperator::new(solver?, operator)).into(),
         })
     }
 
@@ -104,7 +124,7 @@ impl Solver {
         callback: Option<Py<PyAny>>,
     ) -> PyResult<Bound<'py, PyDict>> {
         let (mut state, bridge, b) = (exclusive(&self.state)?, &self.bridge, entries(py, &b)?);
-        let solver = &mut state.as_mut().ok_or_else(spoiled)?.held;
+        let solver = &mut state.as_mut().ok_or_else(update_failed)?.held;
         let x0 = x0.as_ref().map(|x0| entries(py, x0)).transpose()?;
         let callback = callback.map(|function| bridge.callback(function));
         let (x, found) = bridge.run(py, || {
@@ -122,16 +142,21 @@ impl Solver {
             "x": PyArray1::from_vec(py, x),
             "preconditioner": found.preconditioner.name(),
             "residual": found.residual,
+            "backward_error": found.backward_error,
+            "error_estimate": found.error_estimate,
+            "factor_entries": found.factor_entries,
+            "inertia": found.inertia.map(<(usize, usize, usize)>::from),
+            "log_determinant": found.log_determinant,
         ))
     }
 
     fn update(&self, py: Python<'_>, operator: Operator) -> PyResult<()> {
         let mut state = exclusive(&self.state)?;
-        let holding = state.as_mut().ok_or_else(spoiled)?;
+        let borrower = state.as_mut().ok_or_else(update_failed)?;
         let mut refusal = None;
         let update = |a| {
             // Bad input is refused before the solver lets go of its old matrix.
-            match holding.held.update(a) {
+            match borrower.held.update(a) {
                 Err(error) if error.kind() == krylith::ErrorKind::Input => refusal = Some(error),
                 outcome => outcome?,
             }
@@ -140,9 +165,9 @@ impl Solver {
         // SAFETY: the solver either gets the new operator beside it, has refused it, or is dropped first.
         let (outcome, operator) = unsafe { hold(py, &self.bridge, operator, update) };
         match (outcome, refusal) {
-            (outcome, Some(refusal)) => outcome.and(Err(crate::exception(refusal))),
+            (outcome, Some(refusal)) => outcome.and(Err(exception(refusal))),
             (Ok(()), None) => {
-                holding.operator = operator;
+                borrower.operator = operator;
                 Ok(())
             }
             (Err(error), None) => {
@@ -157,15 +182,16 @@ impl Solver {
 #[pyclass(frozen)]
 pub struct Inverse {
     bridge: Arc<Bridge>,
-    state: Mutex<Holding<ApproximateInverse<'static>>>,
+    state: Mutex<WithOperator<ApproximateInverse<'static>>>,
 }
 
 #[pymethods]
 impl Inverse {
     #[new]
     fn new(py: Python<'_>, operator: Operator, settings: Bound<'_, PyDict>) -> PyResult<Self> {
-        let (bridge, options) = (Bridge::new(), options(Settings(settings))?);
-        // SAFETY: the inverse and the operator go into one `Holding`.
+        let bridge = Bridge::new();
+        let options = options(Settings(settings), &bridge)?;
+        // SAFETY: the inverse and the operator go into one `WithOperator`.
         let (inverse, operator) = unsafe {
             hold(py, &bridge, operator, |a| {
                 ApproximateInverse::new(a, &options)
@@ -173,11 +199,7 @@ impl Inverse {
         };
         Ok(Self {
             bridge,
-            state: Holding {
-                held: inverse?,
-                operator,
-            }
-            .into(),
+            state: WithOperator::new(inverse?, operator).into(),
         })
     }
 

@@ -58,7 +58,7 @@ pub enum Operator {
 type Make<'a> = Box<dyn FnOnce() -> Result<Matrix<'a>, krylith::Error> + Send + 'a>;
 
 impl Operator {
-    /// A way to make the matrix on the bridge's pool.
+    /// A closure that makes the matrix, to be called on the bridge's pool.
     pub fn maker(&self, py: Python<'_>, bridge: &Arc<Bridge>) -> PyResult<Make<'_>> {
         let closure = |function: &Py<PyAny>| {
             let callback = bridge.callback(function.clone_ref(py));

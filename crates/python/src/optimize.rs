@@ -1,6 +1,7 @@
 //! Minimisation and nonlinear least squares.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use krylith::minimize::{Objective, minimize_observed};
 use krylith::nonlinear::{Residuals, least_squares_observed};
@@ -12,18 +13,21 @@ use crate::bridge::Bridge;
 use crate::matrix::entries;
 use crate::settings::{Settings, dictionary, report};
 
-fn minimize_options(settings: Settings<'_>) -> PyResult<krylith::minimize::Options> {
+fn minimize_options(
+    settings: Settings<'_>,
+    bridge: &Arc<Bridge>,
+) -> PyResult<krylith::minimize::Options> {
     let mut options = krylith::minimize::Options::default();
     settings.choose("method", &mut options.method)?;
     settings.choose("line_search", &mut options.line_search)?;
-    settings.set("gtol", &mut options.gtol)?;
-    settings.set("gatol", &mut options.gatol)?;
+    options.is_tolerance_named = settings.name_tolerance("gtol", &mut options.gtol)?
+        | settings.name_tolerance("gatol", &mut options.gatol)?;
     settings.set("xtol", &mut options.step_tolerance)?;
     settings.set("ftol", &mut options.change_tolerance)?;
     (options.lower, options.upper) = (settings.vector("lower")?, settings.vector("upper")?);
     (options.max_evaluations, options.memory) =
         (settings.take("maxfun")?, settings.take("maxcor")?);
-    (options.max_iterations, options.time_limit, options.hardware) = settings.finish()?;
+    (options.max_iterations, options.time_limit, options.hardware) = settings.finish(bridge)?;
     Ok(options)
 }
 
@@ -49,7 +53,7 @@ pub fn minimize<'py>(
         bridge.callback(function),
         settings.take("has_gradient")? == Some(true),
     );
-    let options = minimize_options(settings)?;
+    let options = minimize_options(settings, &bridge)?;
     let solution = bridge.run(py, || {
         let mut values = vec![0.0; if has_gradient { 1 + x0.len() } else { 1 }];
         let mut evaluate = move |x: &[f64], gradient: &mut [f64]| {
@@ -110,12 +114,12 @@ pub fn least_squares<'py>(
     settings.choose("method", &mut options.method)?;
     settings.choose("inner", &mut options.inner)?;
     settings.choose("differences", &mut options.differences)?;
-    settings.set("ftol", &mut options.ftol)?;
-    settings.set("xtol", &mut options.xtol)?;
-    settings.set("gtol", &mut options.gtol)?;
+    options.is_tolerance_named = settings.name_tolerance("ftol", &mut options.ftol)?
+        | settings.name_tolerance("xtol", &mut options.xtol)?
+        | settings.name_tolerance("gtol", &mut options.gtol)?;
     options.max_evaluations = settings.take("max_nfev")?;
     let products = settings.take::<(Py<PyAny>, Py<PyAny>)>("products")?;
-    (options.max_iterations, options.time_limit, options.hardware) = settings.finish()?;
+    (options.max_iterations, options.time_limit, options.hardware) = settings.finish(&bridge)?;
 
     let function = bridge.callback(function);
     let mut residuals = Residuals::new(count, move |x, r| function.call(&[x], r));

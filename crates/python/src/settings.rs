@@ -1,6 +1,7 @@
-//! Keyword arguments on their way to options, and reports on their way to dictionaries.
+//! Converts keyword arguments to options, and reports to dictionaries.
 
 use std::str::FromStr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use krylith::{Execution, Hardware};
@@ -8,7 +9,8 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::exception;
+use crate::bridge::Bridge;
+use crate::error::exception;
 
 /// Keyword arguments that are taken one by one. `None` leaves the default.
 pub struct Settings<'py>(pub Bound<'py, PyDict>);
@@ -32,6 +34,13 @@ impl<'py> Settings<'py> {
             .map(|value| value.into_iter().for_each(|value| *field = value))
     }
 
+    /// Replaces a default tolerance by the caller's, and says whether there is one.
+    pub fn name_tolerance(&self, name: &str, tolerance: &mut f64) -> PyResult<bool> {
+        let given = self.take(name)?;
+        *tolerance = given.unwrap_or(*tolerance);
+        Ok(given.is_some())
+    }
+
     pub fn choose<T: FromStr<Err = krylith::Error>>(
         &self,
         name: &str,
@@ -51,12 +60,16 @@ impl<'py> Settings<'py> {
     }
 
     /// Takes what every method has: (`max_iter`, `time_limit`, the hardware). Refuses what is left.
-    pub fn finish(self) -> PyResult<(Option<usize>, Option<Duration>, Hardware)> {
+    pub fn finish(
+        self,
+        bridge: &Arc<Bridge>,
+    ) -> PyResult<(Option<usize>, Option<Duration>, Hardware)> {
         let mut hardware = Hardware::default();
         self.choose("backend", &mut hardware.backend)?;
         self.choose("precision", &mut hardware.precision)?;
         (hardware.device, hardware.threads) = (self.take("device")?, self.take("threads")?);
         hardware.memory_limit = self.take("memory_limit")?;
+        hardware.monitor = Some(bridge.monitor(self.take("progress")?));
         let time_limit = self
             .take::<f64>("time_limit")?
             .filter(|&seconds| seconds != f64::INFINITY);
