@@ -1,51 +1,132 @@
-//! Chooses the stages and the method for a graph, by counts alone.
+//! Runs the stages that a graph repays, and chooses between the two methods by counts alone.
 
-use crate::bisect::bisect;
+use crate::bisect::{Cut, Search, bisect, refine_through, shared_levels, trial};
 use crate::compress::Compressed;
-use crate::cost::Stop;
-use crate::dissection::Dissection;
+use crate::cost::{Estimate, Stop, minimum_fill_time};
+use crate::dense_rows::WithoutDenseRows;
+use crate::dissection::dissect;
 use crate::graph::Graph;
-use crate::minimum_fill::minimum_fill;
-use crate::reduce::Reduced;
+use crate::low_degree::Reduced;
+use crate::minimum_fill::order_by_minimum_fill;
+use crate::separator::Bisection;
+use crate::tree::{Column, Ordering, cost, postorder};
 
-/// An elimination order, and the name of the method that found it.
-type Found = Option<(Vec<u32>, &'static str)>;
+/// The columns of a factor, and the name of the method that ordered them.
+type Found = Option<(Vec<Column>, &'static str)>;
 
-/// Finds an order, unless it is stopped.
-pub fn find_order(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Found {
-    if graph.entries() < 2000 {
-        return order_core(graph, weights, stop);
-    }
-    let Some(compressed) = Compressed::new(graph, weights) else {
-        return reduce_and_order(graph, weights, stop);
-    };
-    let (order, method) = reduce_and_order(&compressed.graph, &compressed.weights, stop)?;
-    Some((compressed.expand(&order), method))
+const MINIMUM_FILL: &str = "minimum fill";
+const DISSECTION: &str = "nested dissection";
+
+/// Orders a graph, unless it is stopped.
+pub fn order(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Option<Ordering> {
+    let (columns, method) = merge_nodes(graph, weights, stop)?;
+    let ordering = Ordering::new(&columns, weights, method);
+    Some(ordering)
 }
 
-fn reduce_and_order(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Found {
+fn merge_nodes(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Found {
+    let Some(nodes) = Compressed::new(graph, weights) else {
+        let (columns, method) = set_dense_rows_aside(graph, weights, stop)?;
+        let columns = postorder(&columns);
+        return Some((columns, method));
+    };
+    // Dropped zeros can split a node into groups, which have become twins.
+    let (columns, method) = merge_nodes(&nodes.graph, &nodes.weights, stop)?;
+    Some((nodes.expand(&columns, weights), method))
+}
+
+fn set_dense_rows_aside(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Found {
+    let Some(sparse) = WithoutDenseRows::new(graph, weights) else {
+        return eliminate_low_degrees(graph, weights, stop);
+    };
+    let (columns, method) = eliminate_low_degrees(&sparse.graph, &sparse.weights, stop)?;
+    let columns = sparse.expand(columns, graph, weights);
+    Some((columns, method))
+}
+
+fn eliminate_low_degrees(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Found {
+    if stop() {
+        return None;
+    }
     let Some(reduced) = Reduced::new(graph, weights) else {
-        return order_core(graph, weights, stop);
+        return choose_method(graph, weights, stop);
     };
-    let (order, method) = order_core(&reduced.graph, &reduced.weights, stop)?;
-    Some((reduced.expand(&order), method))
+    let (columns, method) = choose_method(&reduced.graph, &reduced.weights, stop)?;
+    let columns = reduced.expand(&columns);
+    Some((columns, method))
 }
 
-fn order_core(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Found {
-    if graph.len() < 500 {
-        let found = minimum_fill(graph, weights, graph.len(), stop)?;
-        return Some((found.order, "minimum fill"));
+/// Runs the likely winner, and the other method too if that could save more time than it takes.
+fn choose_method(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Found {
+    let time = |columns: &[Column]| cost(columns, weights).time();
+    let own_time = minimum_fill_time(graph);
+    let mut greedy = None;
+    if own_time < 4e6 {
+        let columns = order_by_minimum_fill(graph, weights, stop)?;
+        // On a graph this small, dissection takes twice as long and saves a quarter at most.
+        if graph.len() < 200 || time(&columns) < 8.0 * own_time {
+            return Some((columns, MINIMUM_FILL));
+        }
+        greedy = Some(columns);
     }
-    let first = bisect(graph, weights, 10.0, 0);
-    // No mesh of this size has so wide a separator, and minimum fill is the better on networks.
-    if first.separator.len() as f64 > 4.0 * (graph.len() as f64).powf(2.0 / 3.0)
-        || graph.len() < 5000
-    {
-        return Some((
-            minimum_fill(graph, weights, graph.len(), stop)?.order,
-            "minimum fill",
-        ));
+    let levels = shared_levels(graph, weights);
+    if stop() {
+        return None;
     }
-    let found = Dissection::new(graph, weights, stop).order(&first)?;
-    Some((found.order, "nested dissection"))
+    // An uneven graph is likely to go to minimum fill, so a rough cut will do until that is known.
+    let careful = || bisect(graph, weights, &levels, Search::Both, 0.0);
+    let is_even = has_even_degrees(graph);
+    let cut = match is_even {
+        true => careful(),
+        false => Cut {
+            bisection: refine_through(&levels, trial(graph, weights, &levels, 0), graph, weights),
+            search: Search::Multilevel,
+        },
+    };
+    let least = least_dissection_time(&cut.bisection);
+    let is_evident =
+        least < own_time / 4.0 || (is_even && is_as_narrow_as_in_a_mesh(graph, &cut.bisection));
+    if greedy.is_none() && !is_evident {
+        greedy = Some(order_by_minimum_fill(graph, weights, stop)?);
+    }
+    let to_beat = greedy.as_deref().map_or(f64::INFINITY, time);
+    if least + 2.0 * own_time < to_beat {
+        let second = (!is_even && !is_evident).then(careful);
+        let cut = second
+            .filter(|second| {
+                second.bisection.is_balanced() && second.bisection.cost() < cut.bisection.cost()
+            })
+            .unwrap_or(cut);
+        let columns = dissect(graph, weights, &levels, &cut, stop)?;
+        if time(&columns) < to_beat {
+            return Some((columns, DISSECTION));
+        }
+    }
+    greedy.map(|columns| (columns, MINIMUM_FILL))
+}
+
+/// A low forecast of the time to factorise: the separator's front, and one of half its width below.
+fn least_dissection_time(first: &Bisection) -> f64 {
+    let width = f64::from(first.sizes[2]);
+    match first.is_balanced() {
+        true => {
+            Estimate::of_front(width, 0.0).time() + Estimate::of_front(width / 2.0, width).time()
+        }
+        false => f64::INFINITY,
+    }
+}
+
+/// Whether the degrees' standard deviation is below their mean.
+fn has_even_degrees(graph: &Graph) -> bool {
+    let squares: f64 = (0..graph.len())
+        .map(|v| (graph.degree(v) as f64).powi(2))
+        .sum();
+    squares * (graph.len() as f64) < 2.0 * (graph.entries() as f64).powi(2)
+}
+
+/// A cube of n vertices has a separator of n^(2/3) times its stencil's reach, which grows as the cube
+/// root of the degree. The bound is three times that of a 27-point stencil.
+fn is_as_narrow_as_in_a_mesh(graph: &Graph, first: &Bisection) -> bool {
+    first.is_balanced()
+        && (first.separator.len() as f64).powi(3) < graph.len() as f64 * graph.entries() as f64
 }

@@ -4,10 +4,11 @@
 //! to look, so that a scalar problem pays next to nothing.
 
 use krylith_core::Random;
-use krylith_cpu::memory::{tabulate, zeroed};
-use rayon::prelude::*;
+use krylith_cpu::memory::{reserved, tabulate, zeroed};
 
-use crate::graph::Graph;
+use crate::graph::{Graph, NONE};
+use crate::parallel;
+use crate::tree::Column;
 
 /// The graph of groups of vertices.
 pub struct Compressed {
@@ -19,15 +20,19 @@ pub struct Compressed {
 impl Compressed {
     /// Merges vertices, unless that would leave most of them.
     pub fn new(graph: &Graph, weights: &[u32]) -> Option<Self> {
-        if graph.is_empty() {
+        // Below this size, the samples alone would take as long as the ordering.
+        if graph.len() < 2 * SAMPLES || graph.entries() < 4000 {
             return None;
         }
-        let mut group = twins(graph).or_else(|| similar_runs(graph))?;
+        let mut group = similar_runs(graph).or_else(|| twins(graph))?;
         let mut len = 0;
         for v in 0..group.len() {
             let leader = group[v] as usize;
             group[v] = if leader == v { len } else { group[leader] };
             len += u32::from(leader == v);
+        }
+        if f64::from(len) > (1.0 - LEAST_SHARE / 2.0) * group.len() as f64 {
+            return None;
         }
         let members = Graph::from_pairs(len as usize, || group.iter().copied().zip(0..));
         let of = |g: usize| members.neighbours(g).iter().map(|&v| v as usize);
@@ -40,7 +45,9 @@ impl Compressed {
                 }
             },
         );
-        let weights = tabulate(members.len(), |g| of(g).map(|v| weights[v]).sum());
+        let weights = (0..members.len())
+            .map(|g| of(g).map(|v| weights[v]).sum())
+            .collect();
         Some(Self {
             graph,
             weights,
@@ -48,13 +55,30 @@ impl Compressed {
         })
     }
 
-    /// An order of the vertices from an order of the groups.
-    pub fn expand(&self, order: &[u32]) -> Vec<u32> {
-        let mut expanded = Vec::with_capacity(self.members.entries());
-        for &g in order {
-            expanded.extend(self.members.neighbours(g as usize));
+    /// The columns of the vertices from those of the groups. A group's members form a chain.
+    pub fn expand(&self, groups: &[Column], weights: &[u32]) -> Vec<Column> {
+        let members = |group: &Column| self.members.neighbours(group.vertex as usize);
+        let mut end = 0;
+        let starts = Vec::from_iter(groups.iter().map(|group| {
+            let start = end;
+            end += members(group).len() as u32;
+            start
+        }));
+        let mut columns: Vec<Column> = reserved(weights.len());
+        for group in groups {
+            let mut count = group.count;
+            for &vertex in members(group) {
+                columns.push(Column {
+                    vertex,
+                    parent: columns.len() as u32 + 1,
+                    count,
+                });
+                count -= weights[vertex as usize];
+            }
+            let last = columns.last_mut().expect("a group has a member");
+            last.parent = starts.get(group.parent as usize).copied().unwrap_or(NONE);
         }
-        expanded
+        columns
     }
 }
 
@@ -69,7 +93,7 @@ fn samples(graph: &Graph) -> impl Iterator<Item = usize> {
 
 /// For each vertex, the first that has the same neighbours, counting each as its own neighbour.
 ///
-/// Equal hashes are trusted: a collision could only cost fill, as the counts use the whole graph.
+/// Equal hashes are trusted: a collision could only cost fill, as a group has all its members' edges.
 fn twins(graph: &Graph) -> Option<Vec<u32>> {
     let hash = |v: usize| {
         let mix = |u: u32| Random::new(u.into()).bits();
@@ -91,7 +115,7 @@ fn twins(graph: &Graph) -> Option<Vec<u32>> {
             .filter(|&u| graph.degree(u) == graph.degree(v))
             .any(|u| hash(u) == own)
     };
-    if samples(graph).filter(has_leader).count() < (0.45 * SAMPLES as f64) as usize {
+    if samples(graph).filter(has_leader).count() < (0.2 * SAMPLES as f64) as usize {
         return None;
     }
     let hashes = tabulate(graph.len(), hash);
@@ -109,7 +133,7 @@ fn twins(graph: &Graph) -> Option<Vec<u32>> {
 /// The unknowns of a node look like this where some of their couplings happen to be zero.
 fn similar_runs(graph: &Graph) -> Option<Vec<u32>> {
     // Runs end at the ends of blocks, so every usual node size divides this.
-    const BLOCK: usize = 840 * 16;
+    const BLOCK: usize = 840 * 8;
     let len = graph.len();
     let mut seen = zeroed(len);
     let merged = samples(graph)
@@ -119,18 +143,15 @@ fn similar_runs(graph: &Graph) -> Option<Vec<u32>> {
         return None;
     }
     let mut leaders = zeroed::<u32>(len);
-    let fill = |seen: &mut Vec<u32>, (k, leaders): (usize, &mut [u32])| {
-        let (mut first, end) = (k * BLOCK, k * BLOCK + leaders.len());
+    let block = len.div_ceil(16).next_multiple_of(BLOCK);
+    parallel::map(leaders.chunks_mut(block).enumerate(), |(k, leaders)| {
+        let (seen, mut first, end) = (&mut zeroed(len), k * block, k * block + leaders.len());
         while first < end {
             let length = run_length(graph, first, end, seen);
-            leaders[first - k * BLOCK..][..length].fill(first as u32);
+            leaders[first - k * block..][..length].fill(first as u32);
             first += length;
         }
-    };
-    leaders
-        .par_chunks_mut(BLOCK)
-        .enumerate()
-        .for_each_init(|| zeroed(len), fill);
+    });
     Some(leaders)
 }
 

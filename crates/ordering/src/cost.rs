@@ -1,4 +1,9 @@
-//! What a factorisation costs, which is what an ordering minimises.
+//! What a factorisation costs, and what it costs to order for it.
+//!
+//! Times are nominal nanoseconds on one core of a 2 GHz Zen 1. Only their ratios matter, and they
+//! come from counts, so an ordering depends on neither the machine nor the number of threads.
+
+use crate::graph::Graph;
 
 /// The size of a Cholesky factorisation.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -19,9 +24,9 @@ impl Estimate {
         }
     }
 
-    /// Nanoseconds to factorise on two cores, at 30 Gflop/s and 4 ns for each entry of the factor.
+    /// The time to factorise in `f32`, at 15 Gflop/s and 8 ns for each entry of the factor.
     pub(crate) fn time(self) -> f64 {
-        self.flops / 30.0 + 4.0 * self.fill
+        self.flops / 15.0 + 8.0 * self.fill
     }
 }
 
@@ -32,11 +37,23 @@ impl std::ops::AddAssign for Estimate {
     }
 }
 
-/// An elimination order, and about what it costs.
-#[derive(Default)]
-pub struct Candidate {
-    pub order: Vec<u32>,
-    pub cost: Estimate,
+/// The time to order a graph by minimum fill.
+pub fn minimum_fill_time(graph: &Graph) -> f64 {
+    45.0 * graph.entries() as f64 + 700.0 * graph.len() as f64
+}
+
+/// The time to bisect a graph with the least effort, given its clusters, and to copy out the sides.
+pub fn bisection_time(graph: &Graph) -> f64 {
+    6.0 * graph.entries() as f64 + 40.0 * graph.len() as f64 + 150e3
+}
+
+/// The time to factorise a separator of this `width`, as a multiple of the time to find it.
+///
+/// The halo is the rest of the separator's front. The separator is in turn the halo of the fronts
+/// below it, which counts for about as much as a halo of its own width.
+pub fn stake(graph: &Graph, weights: &[u32], width: f64) -> f64 {
+    let halo: u32 = weights[graph.interior()..].iter().sum();
+    Estimate::of_front(width, 1.0 * width + f64::from(halo)).time() / bisection_time(graph)
 }
 
 /// Says whether the caller has given up.

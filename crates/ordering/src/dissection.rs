@@ -2,138 +2,176 @@
 //!
 //! It is the method for large meshes, where it can save many times the flops of minimum fill. Each
 //! level costs a few passes over the graph, so a part is split only while the flops at stake repay
-//! that, and minimum fill orders what remains.
+//! that. Minimum fill orders the rest, with the separators around a part as its halo (Pellegrini,
+//! Roman and Amestoy, 2000).
 
-use std::sync::Mutex;
+use krylith_cpu::memory::zeroed;
 
-use crate::bisect::bisect;
-use crate::cost::{Candidate, Estimate, Stop};
-use crate::graph::{Graph, NONE, gather};
+use crate::bisect::{Cut, Search, bisect, coarsest};
+use crate::coarsen::{Coarse, restrict};
+use crate::cost::{Stop, minimum_fill_time, stake};
+use crate::graph::{Graph, gather, select};
 use crate::minimum_fill::minimum_fill;
-use crate::separator::{Bisection, SEPARATOR};
+use crate::separator::Bisection;
+use crate::symbolic::eliminate_separator;
+use crate::tree::{Column, Root};
 
-/// The graph that is being dissected.
-pub struct Dissection<'a> {
-    graph: &'a Graph,
-    weights: &'a [u32],
-    stop: Stop<'a>,
-    /// Arrays of `NONE` as long as the graph, which leaves borrow to number their vertices.
-    numberings: Mutex<Vec<Vec<u32>>>,
+/// Orders a graph, given its shared levels and its first cut.
+pub fn dissect(
+    graph: &Graph,
+    weights: &[u32],
+    levels: &[Coarse],
+    cut: &Cut,
+    stop: Stop<'_>,
+) -> Option<Vec<Column>> {
+    let original = &Vec::from_iter(0..graph.len() as u32);
+    let mut columns = zeroed(graph.len());
+    Part {
+        graph,
+        weights,
+        levels,
+        original,
+        first: 0,
+        width: 0.0,
+        stop,
+    }
+    .split(cut, &mut columns)?;
+    Some(columns)
 }
 
-impl<'a> Dissection<'a> {
-    pub fn new(graph: &'a Graph, weights: &'a [u32], stop: Stop<'a>) -> Self {
-        Self {
-            graph,
-            weights,
-            stop,
-            numberings: Mutex::default(),
-        }
+/// A subgraph with its halo.
+struct Part<'a> {
+    graph: &'a Graph,
+    weights: &'a [u32],
+    levels: &'a [Coarse],
+    /// Each interior vertex's number in the whole graph.
+    original: &'a [u32],
+    /// The position of its first column.
+    first: usize,
+    /// The weight that was forecast for its separator.
+    width: f64,
+    stop: Stop<'a>,
+}
+
+impl Part<'_> {
+    /// Orders both sides of a cut, and then its separator.
+    fn split(&self, cut: &Cut, columns: &mut [Column]) -> Option<Vec<Root>> {
+        let Bisection {
+            part, separator, ..
+        } = &cut.bisection;
+        let start = columns.len() - separator.len();
+        let middle = part.iter().filter(|&&side| side == 0).count();
+        let (left, right) = columns[..start].split_at_mut(middle);
+        let (roots, more) = rayon::join(
+            || self.order_side(cut, 0, left, 0),
+            || self.order_side(cut, 1, right, middle),
+        );
+        let mut roots = roots?;
+        roots.extend(more?);
+        let roots = eliminate_separator(
+            self.graph,
+            self.weights,
+            separator,
+            roots,
+            columns,
+            self.first,
+        );
+        self.relabel(&mut columns[start..]);
+        Some(roots)
     }
 
-    /// Orders the graph, given its first bisection.
-    pub fn order(&self, first: &Bisection) -> Option<Candidate> {
-        let vertices = Vec::from_iter(0..self.graph.len() as u32);
-        self.split(self.graph, &vertices, first, 0.0)
-    }
-
-    /// Orders a subgraph with the given `vertices`. `width` is the separator that was forecast for it.
-    fn split(
+    /// Orders one side of a cut into `columns`, which lie `offset` after this part's first.
+    fn order_side(
         &self,
-        graph: &Graph,
-        vertices: &[u32],
-        bisection: &Bisection,
-        width: f64,
-    ) -> Option<Candidate> {
+        cut: &Cut,
+        side: u8,
+        columns: &mut [Column],
+        offset: usize,
+    ) -> Option<Vec<Root>> {
+        if (self.stop)() {
+            return None;
+        }
         let Bisection {
             part,
             sizes,
             separator,
-        } = bisection;
-        let mut sides = [Vec::new(), Vec::new(), Vec::new()];
-        let number = |(v, &p): (u32, &u8)| {
-            sides[p as usize].push(v);
-            if p == SEPARATOR {
-                NONE
-            } else {
-                sides[p as usize].len() as u32 - 1
-            }
-        };
-        let local: Vec<u32> = (0..).zip(part).map(number).collect();
-        // A narrow neck or a gap between components says little about the separators to come.
-        let width = f64::from(sizes[2]).max(0.8 * width);
-        let total = f64::from(sizes.iter().sum::<u32>());
-        let side = |k: usize| {
-            let (own, vertices) = (&sides[k], gather(vertices, &sides[k]));
-            let width = width * (f64::from(sizes[k]) / total).powf(0.6);
-            let entries = graph.entries() as f64 * own.len() as f64 / graph.len() as f64;
-            let stake = stake(width, own.len() as f64, entries);
-            if own.len() < 100 || own.len() == graph.len() || stake < 0.3 || (self.stop)() {
-                return self.leaf(vertices);
-            }
-            let subgraph = graph.induced(own, |u| local[u as usize]);
-            let weights = gather(self.weights, &vertices);
-            let bisection = bisect(&subgraph, &weights, stake, own.len() as u64);
-            self.split(&subgraph, &vertices, &bisection, width)
-        };
-        let (first, second) = rayon::join(|| side(0), || side(1));
-        let (mut whole, second) = (first?, second?);
-        whole.order.extend(second.order);
-        whole.order.extend(gather(vertices, separator));
-        whole.cost += second.cost;
-        whole.cost += Estimate::of_front(sizes[2].into(), sizes[2].into());
-        Some(whole)
-    }
-
-    /// Orders by minimum fill, with the separators around the leaf as its halo.
-    fn leaf(&self, mut vertices: Vec<u32>) -> Option<Candidate> {
-        let spare = self.numberings.lock().expect("no holder panics").pop();
-        let mut local = spare.unwrap_or_else(|| vec![NONE; self.graph.len()]);
+        } = &cut.bisection;
+        let mut vertices = select(self.graph.interior(), |v| part[v] == side);
         let interior = vertices.len();
-        for (k, &v) in (0..).zip(&vertices) {
-            local[v as usize] = k;
+        let around = separator
+            .iter()
+            .copied()
+            .chain(self.graph.interior() as u32..self.graph.len() as u32);
+        vertices.extend(around.filter(|&v| {
+            self.graph
+                .neighbours(v as usize)
+                .iter()
+                .any(|&u| part[u as usize] == side)
+        }));
+        let (graph, weights) = (
+            &self.graph.with_halo(&vertices, interior),
+            &gather(self.weights, &vertices),
+        );
+        // A narrow neck or a gap between components says little about the separators to come. They
+        // shrink as the 1/2 power of the size in two dimensions, and the 2/3 power in three.
+        let share = f64::from(sizes[side as usize]) / f64::from(sizes.iter().sum::<u32>());
+        let width = f64::from(sizes[2]).max(0.8 * self.width) * share.powf(0.6);
+        let original = &gather(self.original, &vertices[..interior]);
+        let own = Part {
+            graph,
+            weights,
+            levels: &[],
+            original,
+            first: self.first + offset,
+            width,
+            stop: self.stop,
+        };
+        let stake = stake(graph, weights, width);
+        let mut roots = if repays_a_split(graph, stake, cut.search) {
+            let levels = if cut.search == Search::LevelSets {
+                &[]
+            } else {
+                self.levels
+            };
+            let levels = &restrict(
+                levels,
+                &vertices[..interior],
+                &weights[..interior],
+                coarsest() / 2,
+            );
+            let cut = bisect(graph, weights, levels, cut.search, stake);
+            match cut.bisection.is_balanced() {
+                true => Part { levels, ..own }.split(&cut, columns),
+                false => own.leaf(columns),
+            }
+        } else {
+            own.leaf(columns)
+        }?;
+        for row in roots.iter_mut().flat_map(|root| &mut root.rows) {
+            *row = vertices[*row as usize];
         }
-        let (mut offsets, mut lists, mut halo_edges) = (vec![0], Vec::new(), Vec::new());
-        for k in 0..interior {
-            let neighbours = self.graph.neighbours(vertices[k] as usize);
-            lists.extend(neighbours.iter().map(|&u| {
-                let number = &mut local[u as usize];
-                if *number >= interior as u32 {
-                    if *number == NONE {
-                        *number = vertices.len() as u32;
-                        vertices.push(u);
-                    }
-                    halo_edges.push((*number - interior as u32, k as u32));
-                }
-                *number
-            }));
-            offsets.push(lists.len());
+        Some(roots)
+    }
+
+    fn leaf(&self, columns: &mut [Column]) -> Option<Vec<Root>> {
+        let roots = minimum_fill(self.graph, self.weights, columns, self.first, self.stop)?;
+        self.relabel(columns);
+        Some(roots)
+    }
+
+    fn relabel(&self, columns: &mut [Column]) {
+        for column in columns {
+            column.vertex = self.original[column.vertex as usize];
         }
-        let halo = Graph::from_pairs(vertices.len() - interior, || halo_edges.iter().copied());
-        for h in 0..halo.len() {
-            lists.extend(halo.neighbours(h));
-            offsets.push(lists.len());
-        }
-        vertices.iter().for_each(|&v| local[v as usize] = NONE);
-        self.numberings
-            .lock()
-            .expect("no holder panics")
-            .push(local);
-        let weights = gather(self.weights, &vertices);
-        let found = minimum_fill(&Graph::new(offsets, lists), &weights, interior, self.stop)?;
-        Some(Candidate {
-            order: gather(&vertices, &found.order),
-            ..found
-        })
     }
 }
 
-/// The time to factorise a separator of this `width`, as a multiple of the time to find it.
-pub fn stake(width: f64, len: f64, entries: f64) -> f64 {
-    Estimate::of_front(width, 2.0 * width).time() / (6.0 * entries + 40.0 * len + 50e3)
-}
-
-/// How often to bisect the coarse levels.
-pub fn trials(stake: f64) -> usize {
-    ((2.0 * stake.sqrt()) as usize).clamp(1, 8)
+/// A large part is always split: that shares out the work, and corrects a forecast that was too low.
+fn repays_a_split(graph: &Graph, stake: f64, search: Search) -> bool {
+    let least = if search == Search::LevelSets {
+        3.0
+    } else {
+        6.0
+    };
+    graph.interior() > 60 && (stake > least || minimum_fill_time(graph) > 15e6)
 }

@@ -2,62 +2,100 @@
 //!
 //! A coarse graph is ordered in full. Its separators are as thick as its clusters, and so all too
 //! heavy by about the same ratio. Refining one of them down to the given graph measures that ratio.
+//! A network with no small separator has its flops in one last clique, whose size is found instead.
 
 use krylith_core::Random;
+use krylith_cpu::memory::GRAIN;
 
-use crate::bisect::{bisect, project};
-use crate::coarsen::coarsen;
+use crate::bisect::{refine_through, trial};
+use crate::coarsen::{Coarse, coarsen};
 use crate::compress::Compressed;
-use crate::cost::Estimate;
-use crate::graph::{Edge, Graph, gather, places};
-use crate::minimum_fill::minimum_fill;
-use crate::reduce::Reduced;
-use crate::separator::Bisection;
+use crate::cost::{Estimate, minimum_fill_time};
+use crate::dense_rows::WithoutDenseRows;
+use crate::graph::{Graph, NONE, gather, places, select};
+use crate::level_set::best_level;
+use crate::low_degree::Reduced;
+use crate::minimum_fill::order_by_minimum_fill;
+use crate::parallel;
+use crate::tree::cost;
 
 /// About the fill and flops that [`order`](crate::order) would give.
 pub fn estimate(graph: &Graph) -> Estimate {
-    let ones = vec![1; graph.len()];
-    // Minimum fill takes some hundreds of times as long as a product with a matrix of its size.
-    let affordable = (graph.entries() + 8 * graph.len()) / 12 + 2000;
-    let compressed = Compressed::new(graph, &ones);
-    let (nodes, weights) = compressed
-        .as_ref()
-        .map_or((graph, &ones), |c| (&c.graph, &c.weights));
-    let reduced = Reduced::new(nodes, weights);
-    let (core, weights) = reduced
-        .as_ref()
-        .map_or((nodes, weights), |r| (&r.graph, &r.weights));
-    let mut total = of_core(core, weights, affordable);
-    let (len, left) = (graph.len() as f64, f64::from(weights.iter().sum::<u32>()));
-    let least = len + graph.entries() as f64 / 2.0;
-    total.fill = least.max(total.fill + (len - left) * least / len.max(1.0));
-    total.flops = total.flops.max(total.fill * total.fill / len.max(1.0));
+    // This much time, some ten products with the matrix, may go into exact counts.
+    let budget = minimum_fill_time(graph) / 5.0 + 2e5;
+    of_nodes(graph, &vec![1; graph.len()], budget)
+}
+
+fn of_nodes(graph: &Graph, weights: &[u32], budget: f64) -> Estimate {
+    if let Some(nodes) = Compressed::new(graph, weights) {
+        return of_nodes(&nodes.graph, &nodes.weights, budget);
+    }
+    let Some(sparse) = WithoutDenseRows::new(graph, weights) else {
+        return of_sparse(graph, weights, 0.0, budget);
+    };
+    let dense = f64::from(gather(weights, &sparse.dense).iter().sum::<u32>());
+    let mut total = of_sparse(&sparse.graph, &sparse.weights, dense, budget);
+    total += Estimate::of_front(dense, 0.0);
+    let entries = (graph.entries() - sparse.graph.entries()) as f64 / 2.0;
+    total += Estimate {
+        fill: entries,
+        flops: entries * entries / graph.len() as f64,
+    };
     total
 }
 
-fn of_core(graph: &Graph, weights: &[u32], affordable: usize) -> Estimate {
+/// `dense` more rows fill in every column but those of low degree.
+fn of_sparse(graph: &Graph, weights: &[u32], dense: f64, budget: f64) -> Estimate {
+    let reduced = Reduced::new(graph, weights);
+    let mut total = reduced
+        .as_ref()
+        .map_or_else(Estimate::default, |reduced| cost(&reduced.columns, weights));
+    let (graph, weights) = reduced.as_ref().map_or((graph, weights), |reduced| {
+        (&reduced.graph, &reduced.weights)
+    });
+    let (core, columns) = (
+        of_core(graph, weights, budget),
+        f64::from(weights.iter().sum::<u32>()),
+    );
+    total += core;
+    total += Estimate {
+        fill: dense * columns,
+        flops: dense * (2.0 * core.fill + dense * columns),
+    };
+    total
+}
+
+fn of_core(graph: &Graph, weights: &[u32], budget: f64) -> Estimate {
     let len = graph.len();
-    if graph.entries() + 8 * len <= affordable {
+    if minimum_fill_time(graph) <= budget || len <= 200 {
         return by_minimum_fill(graph, weights);
     }
-    let (bisection, coarse) = descend(
-        graph,
-        weights,
-        (len / 30).clamp(150, 3000),
-        &mut Random::new(0),
+    let random = &mut Random::new(0);
+    let levels = hierarchy(graph, weights, (len / 50).clamp(100, 2000), random);
+    let Some(coarse) = levels.last() else {
+        return of_network(graph, weights);
+    };
+    let above = trial(graph, weights, &levels, 0);
+    let (total, thick) = (
+        f64::from(above.sizes.iter().sum::<u32>()),
+        f64::from(above.sizes[2]),
     );
-    let total = f64::from(bisection.sizes.iter().sum::<u32>());
-    if bisection.separator.is_empty() && bisection.sizes[..2].iter().all(|&size| size > 0) {
+    if !above.is_balanced() {
+        return of_network(graph, weights);
+    }
+    let (bisection, (level_set, _)) = parallel::join_if(
+        len >= 2 * GRAIN,
+        || refine_through(&levels, above, graph, weights),
+        || best_level(graph, weights, 0),
+    );
+    if bisection.separator.is_empty() {
         // A gap between components measures nothing, so the larger side stands for both.
         let larger = u8::from(bisection.sizes[1] > bisection.sizes[0]);
-        let side: Vec<u32> = (0..len as u32)
-            .filter(|&v| bisection.part[v as usize] == larger)
-            .collect();
-        let place = places(len, &side);
+        let side = select(len, |v| bisection.part[v] == larger);
         let own = of_core(
-            &graph.induced(&side, |u| place[u as usize]),
+            &graph.induced(&side, &places(len, &side)),
             &gather(weights, &side),
-            affordable,
+            budget,
         );
         let scale = total / f64::from(bisection.sizes[larger as usize]);
         return Estimate {
@@ -65,50 +103,106 @@ fn of_core(graph: &Graph, weights: &[u32], affordable: usize) -> Estimate {
             flops: scale * own.flops,
         };
     }
-    let ratio = (f64::from(bisection.sizes[2]) / f64::from(coarse.separator.max(1))).min(1.0);
-    let row = (1.0 + graph.entries() as f64 / len as f64 / 2.0) * total / len as f64;
-    let inside_clusters = total * row * (1.0 + 0.3 * (len as f64 / coarse.len as f64).log2());
-    Estimate {
-        fill: ratio.powi(2) * coarse.cost.fill + inside_clusters,
-        flops: ratio.powi(3) * coarse.cost.flops,
-    }
-}
-
-/// What was found on the coarse graph.
-struct Sample {
-    len: usize,
-    cost: Estimate,
-    /// The weight of its separator.
-    separator: u32,
-}
-
-/// Coarsens to `target` vertices, orders and bisects there, and refines the bisection.
-fn descend<E: Edge>(
-    graph: &Graph<E>,
-    weights: &[u32],
-    target: usize,
-    random: &mut Random,
-) -> (Bisection, Sample) {
-    let len = graph.len();
-    let heaviest = 4 * (weights.iter().sum::<u32>() / target as u32 + 1);
-    let coarse = (len > 2 * target)
-        .then(|| coarsen(graph, weights, (len / target).min(8), heaviest, random));
-    if let Some(coarse) = coarse.filter(|coarse| 10 * coarse.graph.len() < 9 * len) {
-        let (above, sample) = descend(&coarse.graph, &coarse.weights, target, random);
-        return (project(&above, &coarse, graph, weights), sample);
-    }
-    let plain = graph.induced(&Vec::from_iter(0..len as u32), |u| u);
-    let bisection = bisect(&plain, weights, 0.0, 0);
-    let sample = Sample {
-        len,
-        cost: by_minimum_fill(&plain, weights),
-        separator: bisection.sizes[2],
+    let ratio = 0.92 * f64::from(bisection.or_better(level_set).sizes[2]) / thick.max(1.0);
+    let above = by_minimum_fill(&coarse.graph.unweighted(), &coarse.weights);
+    // The columns in no coarse separator are about as long as a cluster's thinned boundary.
+    let inside =
+        (0.7 * ratio * lower_triangle(&coarse.graph, total)).max(lower_triangle(graph, total));
+    let mesh = Estimate {
+        fill: ratio.powi(2) * above.fill + inside,
+        flops: ratio.powi(3) * above.flops + 2.0 * inside * inside / total,
     };
-    (bisection, sample)
+    if thick < 0.2 * total {
+        return mesh;
+    }
+    let network = of_network(graph, weights);
+    if network.flops < mesh.flops {
+        network
+    } else {
+        mesh
+    }
+}
+
+/// Coarsens in large steps, to about `target` vertices.
+fn hierarchy(graph: &Graph, weights: &[u32], target: usize, random: &mut Random) -> Vec<Coarse> {
+    let size = |len: usize| (len / target).clamp(2, 8);
+    let mut levels = Vec::from_iter(coarsen(
+        graph,
+        weights,
+        size(graph.len()),
+        target / 2,
+        random,
+    ));
+    while let Some(last) = levels.last().filter(|last| last.graph.len() > 2 * target) {
+        let Some(next) = coarsen(
+            &last.graph,
+            &last.weights,
+            size(last.graph.len()),
+            target / 2,
+            random,
+        ) else {
+            break;
+        };
+        levels.push(next);
+    }
+    levels
+}
+
+/// The entries in one triangle of the matrix, if it has `total` rows.
+fn lower_triangle<E>(graph: &Graph<E>, total: f64) -> f64 {
+    let len = graph.len() as f64;
+    (total / len).powi(2) * (len + graph.entries() as f64 / 2.0)
+}
+
+/// Takes vertices by increasing degree, while they form small components. Minimum fill eliminates
+/// about the same ones, and the others end as one clique.
+fn of_network(graph: &Graph, weights: &[u32]) -> Estimate {
+    const DEGREES: usize = 256;
+    let len = graph.len();
+    let by_degree = Graph::from_pairs(DEGREES, || {
+        (0..len as u32).map(|v| (graph.degree(v as usize).min(DEGREES - 1) as u32, v))
+    });
+    // A forest of the components, with the size of each at its root.
+    let (mut above, mut sizes, mut roots) = (vec![NONE; len], vec![1; len], Vec::new());
+    let mut clique = 0;
+    for &v in (0..DEGREES).flat_map(|degree| by_degree.neighbours(degree)) {
+        roots.clear();
+        for &(mut u) in graph
+            .neighbours(v as usize)
+            .iter()
+            .filter(|&&u| above[u as usize] != NONE)
+        {
+            while above[u as usize] != u {
+                u = above[u as usize];
+            }
+            roots.push(u);
+        }
+        roots.sort_unstable();
+        roots.dedup();
+        let size = 1 + roots
+            .iter()
+            .map(|&root| sizes[root as usize])
+            .sum::<usize>();
+        if size > 50 {
+            clique += weights[v as usize];
+            continue;
+        }
+        (above[v as usize], sizes[v as usize]) = (v, size);
+        roots.iter().for_each(|&root| above[root as usize] = v);
+    }
+    let total = f64::from(weights.iter().sum::<u32>());
+    let mut estimate = Estimate::of_front(0.88 * f64::from(clique), 0.0);
+    let fill = 2.0 * lower_triangle(graph, total);
+    estimate += Estimate {
+        fill,
+        flops: fill * fill / total,
+    };
+    estimate
 }
 
 fn by_minimum_fill(graph: &Graph, weights: &[u32]) -> Estimate {
-    minimum_fill(graph, weights, graph.len(), &|| false)
-        .expect("nothing stops it")
-        .cost
+    cost(
+        &order_by_minimum_fill(graph, weights, &|| false).expect("nothing stops it"),
+        weights,
+    )
 }

@@ -5,12 +5,12 @@
 
 use std::collections::VecDeque;
 
-use crate::graph::{Edge, Graph, NONE};
+use crate::graph::{Edge, Graph, NONE, places};
 use crate::separator::{Bisection, SEPARATOR};
 
 /// The best bisection whose separator lies within `depth` edges of this one's.
-pub fn minimum_cut<E: Edge>(
-    graph: &Graph<E>,
+pub fn minimum_cut(
+    graph: &Graph,
     weights: &[u32],
     bisection: &Bisection,
     depth: usize,
@@ -23,10 +23,10 @@ pub fn minimum_cut<E: Edge>(
     // Of equal cuts the flow finds the nearest to the sink, so the sink is on the heavier side.
     let sink = u8::from(sizes[1] > sizes[0]);
     let mut band = separator.clone();
-    let mut local = crate::graph::places(graph.len(), &band);
-    // Each side keeps at least a quarter of the whole, whichever cut is found.
+    let mut local = places(graph.len(), &band);
+    // Each side keeps at least three tenths of the whole, whichever cut is found.
     let least = (f64::from(sizes[0] + sizes[1]) * 0.3) as u32;
-    let mut room = [0, 1].map(|side| sizes[side].saturating_sub(least));
+    let mut room = [sizes[0], sizes[1], 0, 0].map(|size| size.saturating_sub(least));
     let mut layer = 0..band.len();
     for _ in 0..depth {
         for k in layer.clone() {
@@ -44,7 +44,7 @@ pub fn minimum_cut<E: Edge>(
         }
         layer = layer.end..band.len();
     }
-    let lists = graph.induced(&band, |u| local[u as usize]);
+    let lists = graph.induced(&band, &local);
     let mut network = Network::new(&lists, band.iter().map(|&v| weights[v as usize]));
     for (k, &v) in band.iter().enumerate() {
         if lists.degree(k) < graph.degree(v as usize) {
@@ -57,15 +57,18 @@ pub fn minimum_cut<E: Edge>(
         }
     }
     network.saturate();
-    let mut part = part.clone();
+    let (mut part, mut sizes) = (part[..graph.interior()].to_vec(), *sizes);
     for (&v, labels) in band.iter().zip(network.labels.chunks(2)) {
-        part[v as usize] = match labels {
+        let (part, weight) = (&mut part[v as usize], weights[v as usize]);
+        sizes[*part as usize] -= weight;
+        *part = match labels {
             [ENTRY_OF_SOURCE | UNREACHED, UNREACHED] => 1 - sink,
             [ENTRY_OF_SOURCE | UNREACHED, _] => SEPARATOR,
             _ => sink,
         };
+        sizes[*part as usize] += weight;
     }
-    Bisection::new(part, weights)
+    Bisection::new(part, sizes, graph.len())
 }
 
 /// The label of a node with no path to the sink.

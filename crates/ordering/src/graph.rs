@@ -1,18 +1,23 @@
 //! Undirected graphs as adjacency lists, built in parallel.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 use krylith_core::CsrView;
-use krylith_cpu::memory::{GRAIN, split_by, tabulate, zeroed};
-use rayon::prelude::*;
+use krylith_cpu::memory::{GRAIN, reserved, split_by, zeroed};
+
+use crate::parallel;
 
 /// No vertex.
 pub const NONE: u32 = u32::MAX;
 
 /// An entry of an adjacency list.
-pub trait Edge: Copy + Sync {
+pub trait Edge: Copy + Send + Sync + Zeroable {
     fn to(self) -> usize;
     /// How many edges of the finest graph it stands for.
     fn weight(self) -> u32;
+    /// The same edge, with another number for its end.
+    fn renumbered(self, to: u32) -> Self;
 }
 
 impl Edge for u32 {
@@ -25,6 +30,11 @@ impl Edge for u32 {
     fn weight(self) -> u32 {
         1
     }
+
+    #[inline(always)]
+    fn renumbered(self, to: u32) -> Self {
+        to
+    }
 }
 
 /// The pattern of A + Aᵀ, with no diagonal. `E` is what a list holds for each neighbour.
@@ -34,6 +44,8 @@ pub struct Graph<E = u32> {
     spans: Vec<[usize; 2]>,
     lists: Vec<E>,
     entries: usize,
+    /// How many vertices at the end only border the others: they are not ordered, but take fill.
+    halo: usize,
 }
 
 impl Graph {
@@ -41,27 +53,33 @@ impl Graph {
     ///
     /// Each edge must be listed once at both of its ends, and no vertex may list itself.
     pub fn new(offsets: Vec<usize>, neighbours: Vec<u32>) -> Self {
-        let len = offsets.len().saturating_sub(1);
+        let spans = offsets.windows(2).map(|span| [span[0], span[1]]).collect();
         Self {
-            spans: tabulate(len, |v| [offsets[v], offsets[v + 1]]),
+            spans,
             entries: neighbours.len(),
             lists: neighbours,
+            halo: 0,
         }
     }
 
     /// The graph of a square matrix's non-zeros: stored zeros make no edge.
     ///
-    /// `is_symmetric` promises that their pattern is symmetric, which saves a transpose.
+    /// `is_symmetric` says that their pattern should be symmetric. If a checksum agrees, that saves a
+    /// transpose. It may not, as rounding can leave a zero on one side of the diagonal only.
     pub fn of(a: CsrView<'_>, is_symmetric: bool) -> Self {
         let off_diagonal = |_: &mut (), i: usize, list: &mut [u32]| {
-            let entries = a.entries(i);
-            keep(list, entries.map(|(j, a)| (j as u32, j != i && a != 0.0)))
+            keep(
+                list,
+                a.entries(i).map(|(j, a)| (j as u32, (j != i) & (a != 0.0))),
+            )
         };
         let rows = Self::build(a.rows(), |i| a.span(i).len(), || (), off_diagonal);
-        if is_symmetric {
+        if is_symmetric && rows.lists_edges_twice() {
             return rows;
         }
-        let columns = rows.transpose(rows.len());
+        let transposed =
+            || (0..rows.len()).flat_map(|v| rows.neighbours(v).iter().map(move |&u| (u, v as u32)));
+        let columns = Self::from_pairs(rows.len(), transposed);
         Self::union(
             rows.len(),
             |v| rows.degree(v) + columns.degree(v),
@@ -72,11 +90,20 @@ impl Graph {
         )
     }
 
-    /// For each of `len` vertices, the lists that hold it, in increasing order.
-    pub(crate) fn transpose(&self, len: usize) -> Self {
-        let pairs =
-            || (0..self.len()).flat_map(|v| self.neighbours(v).iter().map(move |&u| (u, v as u32)));
-        Self::from_pairs(len, pairs)
+    /// Whether the hashes of all entries cancel in pairs.
+    fn lists_edges_twice(&self) -> bool {
+        let hash = |u: u32, v: u32| {
+            let product =
+                u128::from(u64::from(u.min(v)) << 32 | u64::from(u.max(v))) * 0x9e37_79b9_7f4a_7c15;
+            product as u64 ^ (product >> 64) as u64
+        };
+        let add_list = |sum: u64, v: usize| {
+            self.neighbours(v)
+                .iter()
+                .fold(sum, |sum, &u| sum ^ hash(u, v as u32))
+        };
+        let sums = parallel::map(blocks(self.len()), |block| block.fold(0, add_list));
+        sums.into_iter().fold(0, |sum, block| sum ^ block) == 0
     }
 
     /// The lists in which each pair (v, u) puts u in the list of v.
@@ -100,10 +127,11 @@ impl Graph {
             spans,
             lists,
             entries,
+            halo: 0,
         }
     }
 
-    /// The graph in which `list(v, union)` names v's neighbours, at most `bound(v)` with repeats.
+    /// The graph in which `list(v, union)` names v's neighbours, at most `bound(v)` different ones.
     pub(crate) fn union(
         len: usize,
         bound: impl Fn(usize) -> usize + Sync,
@@ -111,7 +139,7 @@ impl Graph {
     ) -> Self {
         let fill = |seen: &mut Vec<u32>, v: usize, into: &mut [u32]| {
             let stamp = v as u32 + 1;
-            seen[v] = stamp;
+            (seen[v], seen[len]) = (stamp, stamp);
             let mut union = Union {
                 seen,
                 stamp,
@@ -121,7 +149,28 @@ impl Graph {
             list(v, &mut union);
             union.len
         };
-        Self::build(len, bound, || zeroed(len), fill)
+        Self::build(len, bound, || zeroed(len + 1), fill)
+    }
+
+    /// The subgraph on the first `interior` of `vertices`. The others are all its neighbours, and
+    /// become its halo. Edges within the halo are dropped.
+    pub(crate) fn with_halo(&self, vertices: &[u32], interior: usize) -> Self {
+        let place = places(self.len(), vertices);
+        let old = |v: usize| self.neighbours(vertices[v] as usize);
+        let fill = |_: &mut (), v: usize, list: &mut [u32]| {
+            let renumbered = old(v).iter().map(|&u| place[u as usize]);
+            if v >= interior {
+                return keep(list, renumbered.map(|u| (u, u < interior as u32)));
+            }
+            list.iter_mut()
+                .zip(renumbered)
+                .for_each(|(slot, u)| *slot = u);
+            old(v).len()
+        };
+        Self {
+            halo: vertices.len() - interior,
+            ..Self::build(vertices.len(), |v| old(v).len(), || (), fill)
+        }
     }
 }
 
@@ -134,6 +183,11 @@ impl<E> Graph<E> {
     /// Whether there are no vertices.
     pub fn is_empty(&self) -> bool {
         self.spans.is_empty()
+    }
+
+    /// The number of vertices before the halo.
+    pub(crate) fn interior(&self) -> usize {
+        self.len() - self.halo
     }
 
     /// The total length of the lists: twice the number of edges.
@@ -154,26 +208,35 @@ impl<E> Graph<E> {
         let [start, end] = self.spans[v];
         end - start
     }
+}
 
-    /// The subgraph on `vertices`. `local` gives a vertex's place among them, or `NONE`.
-    pub(crate) fn induced(&self, vertices: &[u32], local: impl Fn(u32) -> u32 + Sync) -> Graph
-    where
-        E: Edge,
-    {
+impl<E: Edge> Graph<E> {
+    /// The subgraph on `vertices`, given their [`places`].
+    pub(crate) fn induced(&self, vertices: &[u32], place: &[u32]) -> Self {
         let old = |v: usize| self.neighbours(vertices[v] as usize);
-        let fill = |_: &mut (), v: usize, list: &mut [u32]| {
+        let fill = |_: &mut (), v: usize, list: &mut [E]| {
+            let renumbered = old(v).iter().map(|edge| edge.renumbered(place[edge.to()]));
             keep(
                 list,
-                old(v)
-                    .iter()
-                    .map(|edge| local(edge.to() as u32))
-                    .map(|u| (u, u != NONE)),
+                renumbered.map(|edge| (edge, edge.to() != NONE as usize)),
             )
         };
-        Graph::build(vertices.len(), |v| old(v).len(), || (), fill)
+        Self::build(vertices.len(), |v| old(v).len(), || (), fill)
     }
 
-    /// `fill(workspace, v, room)` writes v's list, of at most `bound(v)`, and gives its length.
+    /// The same graph without the weights of its edges.
+    pub(crate) fn unweighted(&self) -> Graph {
+        let lists = self.lists.iter().map(|edge| edge.to() as u32).collect();
+        Graph {
+            spans: self.spans.clone(),
+            lists,
+            entries: self.entries,
+            halo: self.halo,
+        }
+    }
+
+    /// `fill(workspace, v, room)` writes v's list, of at most `bound(v)`, and gives its length. It may
+    /// spoil one more entry.
     ///
     /// The lists must not depend on a workspace's past, as the pool decides which ones share one.
     pub(crate) fn build<W>(
@@ -181,51 +244,63 @@ impl<E> Graph<E> {
         bound: impl Fn(usize) -> usize + Sync,
         workspace: impl Fn() -> W + Sync,
         fill: impl Fn(&mut W, usize, &mut [E]) -> usize + Sync,
-    ) -> Self
-    where
-        E: Zeroable + Send,
-    {
-        let fill_block = |first: usize, spans: &mut [[usize; 2]], start: usize, room: &mut [E]| {
-            let (mut own, mut used) = (workspace(), 0);
-            for (v, span) in (first..).zip(spans) {
-                let degree = fill(&mut own, v, &mut room[used..]);
-                *span = [start + used, start + used + degree];
-                used += degree;
-            }
-            used
-        };
-        let mut spans = zeroed(len);
-        if len < 2 * GRAIN {
-            let mut lists = zeroed((0..len).map(bound).sum());
-            let entries = fill_block(0, &mut spans, 0, &mut lists);
-            return Self {
-                spans,
-                lists,
-                entries,
-            };
-        }
-        let block = len.div_ceil(2 * rayon::current_num_threads()).max(GRAIN);
-        let room = |first: usize| (first..len.min(first + block)).map(&bound).sum();
-        let rooms: Vec<usize> = (0..len).into_par_iter().step_by(block).map(room).collect();
-        let mut lists = zeroed(rooms.iter().sum());
-        let entries = (
-            spans.par_chunks_mut(block),
-            split_by(&mut lists, rooms.iter().copied()),
+    ) -> Self {
+        Self::from_blocks(
+            len,
+            &|block| block.map(&bound).sum(),
+            &|first, spans, start, room| {
+                let (mut own, mut used) = (workspace(), 0);
+                for (v, span) in (first..).zip(spans) {
+                    let degree = fill(&mut own, v, &mut room[used..]);
+                    *span = [start + used, start + used + degree];
+                    used += degree;
+                }
+                used
+            },
         )
-            .into_par_iter()
-            .enumerate()
-            .map(|(k, (spans, room))| fill_block(k * block, spans, rooms[..k].iter().sum(), room))
-            .sum();
+    }
+
+    fn from_blocks(
+        len: usize,
+        bound: &(dyn Fn(Range<usize>) -> usize + Sync),
+        fill: FillBlock<'_, E>,
+    ) -> Self {
+        let blocks = blocks(len);
+        let rooms = parallel::map(blocks.clone(), |block| bound(block) + 1);
+        let (mut spans, mut lists) = (zeroed(len), zeroed(rooms.iter().sum()));
+        let parts = split_by(&mut spans, blocks.iter().map(Range::len))
+            .into_iter()
+            .zip(split_by(&mut lists, rooms.iter().copied()));
+        let used = parallel::map(parts.enumerate(), |(k, (spans, room))| {
+            fill(blocks[k].start, spans, rooms[..k].iter().sum(), room)
+        });
         Self {
             spans,
             lists,
-            entries,
+            entries: used.iter().sum(),
+            halo: 0,
         }
     }
 }
 
-/// One vertex's list while it is built. It drops repeats, and the vertex itself.
+/// Writes the spans and lists of a block, given its first vertex and entry, and counts the entries.
+type FillBlock<'a, E> = &'a (dyn Fn(usize, &mut [[usize; 2]], usize, &mut [E]) -> usize + Sync);
+
+/// Ranges of vertices, two for each thread. A small graph has one, and does not start the pool.
+fn blocks(len: usize) -> Vec<Range<usize>> {
+    let count = if len < 2 * GRAIN {
+        1
+    } else {
+        (len / GRAIN).min(2 * rayon::current_num_threads())
+    };
+    (0..count)
+        .map(|k| k * len / count..(k + 1) * len / count)
+        .collect()
+}
+
+/// One vertex's list while it is built. It drops repeats, `NONE`, and the vertex itself.
 pub struct Union<'a> {
+    /// The stamp of the last list that had each vertex. The last entry is for `NONE`.
     seen: &'a mut [u32],
     stamp: u32,
     into: &'a mut [u32],
@@ -236,24 +311,38 @@ impl Union<'_> {
     /// Adds neighbours.
     #[inline(always)]
     pub fn extend(&mut self, vertices: impl Iterator<Item = u32>) {
-        let (seen, stamp) = (&mut *self.seen, self.stamp);
-        let is_new = |u: u32| (u, std::mem::replace(&mut seen[u as usize], stamp) != stamp);
+        let (last, seen, stamp) = (self.seen.len() - 1, &mut *self.seen, self.stamp);
+        let is_new = |u: u32| {
+            (
+                u,
+                std::mem::replace(&mut seen[last.min(u as usize)], stamp) != stamp,
+            )
+        };
         self.len += keep(&mut self.into[self.len..], vertices.map(is_new));
     }
 }
 
-/// Writes the items that are flagged, with no branch, and counts them. There must be room for all.
+/// Writes the items that are flagged, with no branch, and counts them. It may spoil one more place.
 #[inline(always)]
-pub fn keep(into: &mut [u32], items: impl Iterator<Item = (u32, bool)>) -> usize {
+fn keep<T>(into: &mut [T], items: impl Iterator<Item = (T, bool)>) -> usize {
     items.fold(0, |len, (item, is_kept)| {
         into[len] = item;
         len + usize::from(is_kept)
     })
 }
 
+/// The vertices below `len` that pass a test.
+pub fn select(len: usize, test: impl Fn(usize) -> bool) -> Vec<u32> {
+    let mut vertices = zeroed(len);
+    let count = keep(&mut vertices, (0..len).map(|v| (v as u32, test(v))));
+    vertices.truncate(count);
+    vertices
+}
+
 /// The place of each of `len` vertices in `vertices`, or `NONE`.
 pub fn places(len: usize, vertices: &[u32]) -> Vec<u32> {
-    let mut places = tabulate(len, |_| NONE);
+    let mut places = reserved(len);
+    places.resize(len, NONE);
     for (k, &v) in (0..).zip(vertices) {
         places[v as usize] = k;
     }
@@ -262,5 +351,7 @@ pub fn places(len: usize, vertices: &[u32]) -> Vec<u32> {
 
 /// The items at the given places.
 pub fn gather(items: &[u32], places: &[u32]) -> Vec<u32> {
-    tabulate(places.len(), |k| items[places[k] as usize])
+    let mut gathered = reserved(places.len());
+    gathered.extend(places.iter().map(|&k| items[k as usize]));
+    gathered
 }

@@ -7,43 +7,36 @@ mod choose;
 mod coarsen;
 mod compress;
 mod cost;
+mod dense_rows;
 mod dissection;
 mod estimate;
 mod flow;
 mod graph;
+mod level_set;
+mod low_degree;
 mod minimum_fill;
+mod parallel;
 mod queue;
-mod reduce;
 mod separator;
 mod symbolic;
+mod tree;
 
 pub use cost::Estimate;
 pub use estimate::estimate;
 pub use graph::Graph;
-pub use symbolic::Ordering;
+pub use tree::Ordering;
 
 /// Orders the unknowns so that ordering and factorising take the least time together.
 pub fn order(graph: &Graph) -> Ordering {
-    order_weighted(graph, &vec![1; graph.len()])
+    order_until(graph, &|| false).expect("nothing stops it")
 }
 
 /// As [`order`], where vertex `v` stands for `weights[v]` unknowns, at least one.
 pub fn order_weighted(graph: &Graph, weights: &[u32]) -> Ordering {
-    order_weighted_until(graph, weights, &|| false).expect("nothing stops it")
+    choose::order(graph, weights, &|| false).expect("nothing stops it")
 }
 
-/// As [`order`], but gives up soon after `stop` returns true.
+/// As [`order`], but gives up soon after `stop` returns true. Any thread of the pool may call `stop`.
 pub fn order_until(graph: &Graph, stop: &(dyn Fn() -> bool + Sync)) -> Option<Ordering> {
-    order_weighted_until(graph, &vec![1; graph.len()], stop)
-}
-
-/// As [`order_weighted`], but gives up soon after `stop` returns true.
-pub fn order_weighted_until(
-    graph: &Graph,
-    weights: &[u32],
-    stop: &(dyn Fn() -> bool + Sync),
-) -> Option<Ordering> {
-    let (order, method) = choose::find_order(graph, weights, stop)?;
-    let ordering = Ordering::new(graph, weights, &order, method);
-    Some(ordering)
+    choose::order(graph, &vec![1; graph.len()], stop)
 }

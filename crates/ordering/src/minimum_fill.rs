@@ -4,30 +4,65 @@
 //! a dissection. Eliminated vertices become elements (cliques) of a quotient graph, with the degree
 //! bounds, element absorption and supervariables of AMD. The cost is close to linear in the edges.
 
-use crate::cost::{Candidate, Estimate, Stop};
+use krylith_cpu::memory::{reserved, zeroed};
+
+use crate::cost::Stop;
 use crate::graph::{Graph, NONE};
 use crate::queue::{BucketQueue, KEYS};
+use crate::tree::{Column, Root};
 
-/// Orders the first `interior` vertices. The rest are a halo: they count in degrees, and stay.
+/// Orders a graph that has no halo.
+pub fn order_by_minimum_fill(
+    graph: &Graph,
+    weights: &[u32],
+    stop: Stop<'_>,
+) -> Option<Vec<Column>> {
+    let mut columns = zeroed(graph.len());
+    minimum_fill(graph, weights, &mut columns, 0, stop)?;
+    Some(columns)
+}
+
+/// Orders a graph's interior into `columns`, which start at position `first`. Returns the columns
+/// whose parents lie in the halo.
 pub fn minimum_fill(
     graph: &Graph,
     weights: &[u32],
-    interior: usize,
+    columns: &mut [Column],
+    first: usize,
     stop: Stop<'_>,
-) -> Option<Candidate> {
+) -> Option<Vec<Root>> {
     const PIVOTS_BETWEEN_STOPS: u32 = 256;
-    let mut quotient = Quotient::new(graph, weights, interior);
-    let mut result = Candidate {
-        order: Vec::with_capacity(interior),
-        ..Candidate::default()
-    };
+    let mut quotient = Quotient::new(graph, weights);
+    // The last column of each element.
+    let mut last_columns = zeroed::<u32>(graph.interior());
+    let mut end = 0;
     while let Some(pivot) = quotient.queue.first() {
         if quotient.step.is_multiple_of(PIVOTS_BETWEEN_STOPS) && stop() {
             return None;
         }
-        quotient.eliminate(pivot, &mut result);
+        let mut count = quotient.eliminate(pivot);
+        for &child in &quotient.children {
+            columns[last_columns[child as usize] as usize].parent = (first + end) as u32;
+        }
+        for &vertex in &quotient.eliminated {
+            columns[end] = Column {
+                vertex,
+                parent: (first + end + 1) as u32,
+                count,
+            };
+            count -= weights[vertex as usize];
+            end += 1;
+        }
+        columns[end - 1].parent = NONE;
+        last_columns[pivot as usize] = end as u32 - 1;
     }
-    Some(result)
+    let roots = (0..graph.interior()).filter_map(|e| {
+        Some(Root {
+            rows: quotient.halo_of(e)?,
+            position: first as u32 + last_columns[e],
+        })
+    });
+    Some(roots.collect())
 }
 
 /// A variable or, once it is eliminated, an element.
@@ -76,6 +111,10 @@ struct Quotient {
     updated: Vec<(u32, u32)>,
     /// The hubs of the pivot's element that it does not.
     skipped: Vec<u32>,
+    /// The vertices that this step eliminates.
+    eliminated: Vec<u32>,
+    /// The elements that it absorbs.
+    children: Vec<u32>,
     /// An open-addressing hash table of places in `updated`.
     table: Vec<u32>,
     /// Marks the entries of one list, to compare it with another.
@@ -84,11 +123,11 @@ struct Quotient {
 }
 
 impl Quotient {
-    fn new(graph: &Graph, weights: &[u32], interior: usize) -> Self {
-        let len = graph.len();
+    fn new(graph: &Graph, weights: &[u32]) -> Self {
+        let (len, interior) = (graph.len(), graph.interior());
         let capacity = 2 * graph.entries() + 4 * len;
-        let mut lists = krylith_cpu::memory::reserved(capacity + len);
-        let mut nodes = krylith_cpu::memory::reserved(len);
+        let mut lists = reserved(capacity + len);
+        let mut nodes = reserved(len);
         nodes.extend((0..len).map(|v| {
             let (start, neighbours) = (lists.len(), graph.neighbours(v));
             lists.extend_from_slice(neighbours);
@@ -120,30 +159,39 @@ impl Quotient {
             capacity,
             updated: Vec::new(),
             skipped: Vec::new(),
+            eliminated: Vec::new(),
+            children: Vec::new(),
             table: Vec::new(),
             seen: vec![0; len],
             comparisons: 0,
         }
     }
 
-    fn eliminate(&mut self, pivot: u32, result: &mut Candidate) {
+    /// Eliminates a variable, and returns the weight of its column.
+    fn eliminate(&mut self, pivot: u32) -> u32 {
         self.step += 1;
         self.queue.remove(pivot);
         self.catch_up(pivot);
         let before = self.remaining;
         self.remaining -= self.marks[pivot as usize].weight;
-        self.emit(pivot, &mut result.order);
+        self.eliminated.clear();
+        self.eliminated.extend(members(&self.nodes, pivot));
         self.form_element(pivot);
         self.measure_elements();
-        self.update_variables(pivot, &mut result.order);
+        self.update_variables(pivot);
         self.merge_twins();
-        let below = self.finish_element(pivot);
-        result.cost += Estimate::of_front(f64::from(before - self.remaining), f64::from(below));
+        before - self.remaining + self.finish_element(pivot)
     }
 
-    fn emit(&self, v: u32, order: &mut Vec<u32>) {
-        let next = |&u: &u32| Some(self.nodes[u as usize].next_member).filter(|&next| next != v);
-        order.extend(std::iter::successors(Some(v), next));
+    /// Once the interior is eliminated: the vertices of an element, if it has any and was not absorbed.
+    fn halo_of(&self, e: usize) -> Option<Vec<u32>> {
+        let Node { start, len, .. } = self.nodes[e];
+        (self.marks[e].step != DEAD && len > 0).then(|| {
+            let variables = self.lists[start..][..len as usize]
+                .iter()
+                .filter(|&&v| self.marks[v as usize].step != DEAD);
+            variables.flat_map(|&v| members(&self.nodes, v)).collect()
+        })
     }
 
     /// Gathers the pivot's neighbours, and absorbs its elements.
@@ -153,6 +201,7 @@ impl Quotient {
             marks,
             lists,
             updated,
+            children,
             step,
             ..
         } = self;
@@ -164,6 +213,8 @@ impl Quotient {
         } = nodes[pivot as usize];
         let (elements, variables) = lists[start..][..len as usize].split_at(elements as usize);
         updated.clear();
+        children.clear();
+        children.extend(elements);
         marks[pivot as usize].step = DEAD;
         nodes[pivot as usize].owner = pivot;
         for &e in elements {
@@ -246,7 +297,7 @@ impl Quotient {
     /// Prunes each variable's list, and bounds the weight of its neighbours outside the new element.
     ///
     /// A variable that has none is eliminated with the pivot.
-    fn update_variables(&mut self, pivot: u32, order: &mut Vec<u32>) {
+    fn update_variables(&mut self, pivot: u32) {
         let mut updated = std::mem::take(&mut self.updated);
         updated.retain_mut(|(v, hash)| {
             let node = self.nodes[*v as usize];
@@ -258,6 +309,7 @@ impl Quotient {
                 if mark.step != DEAD && mark.weight == 0 {
                     self.marks[e as usize].step = DEAD;
                     self.nodes[e as usize].owner = pivot;
+                    self.children.push(e);
                 }
                 let is_kept = mark.step != DEAD && mark.weight != 0;
                 list[len] = e;
@@ -277,7 +329,7 @@ impl Quotient {
             }
             if len == 0 && *v < self.interior {
                 self.remaining -= self.marks[*v as usize].weight;
-                self.emit(*v, order);
+                self.eliminated.extend(members(&self.nodes, *v));
                 self.absorb(*v, pivot);
                 return false;
             }
@@ -379,7 +431,7 @@ impl Quotient {
 
     /// Frees the lists of absorbed nodes.
     fn compact(&mut self) {
-        let mut lists = krylith_cpu::memory::reserved(self.lists.capacity());
+        let mut lists = reserved(self.lists.capacity());
         for (node, mark) in self.nodes.iter_mut().zip(&self.marks) {
             if mark.step != DEAD {
                 let start = std::mem::replace(&mut node.start, lists.len());
@@ -388,6 +440,13 @@ impl Quotient {
         }
         self.lists = lists;
     }
+}
+
+/// The vertices that were merged into variable `v`, itself first.
+fn members(nodes: &[Node], v: u32) -> impl Iterator<Item = u32> {
+    std::iter::successors(Some(v), move |&u| {
+        Some(nodes[u as usize].next_member).filter(|&next| next != v)
+    })
 }
 
 /// The variable or element that has absorbed `v`, or else `v`. It shortens the path there.

@@ -2,11 +2,13 @@
 
 use krylith_core::Random;
 
-use crate::graph::{Edge, Graph};
+use crate::graph::{Edge, Graph, select};
 use crate::queue::{BucketQueue, KEYS};
 
 /// The part that lies between parts 0 and 1.
 pub const SEPARATOR: u8 = 2;
+/// The part of the halo, which never moves.
+pub const OUTSIDE: u8 = 3;
 
 /// Three parts, such that no edge joins part 0 to part 1.
 #[derive(Clone)]
@@ -19,21 +21,20 @@ pub struct Bisection {
 }
 
 impl Bisection {
-    pub fn new(part: Vec<u8>, weights: &[u32]) -> Self {
-        let size = |p: u8| {
-            part.iter()
-                .zip(weights)
-                .map(|(&q, &w)| w * u32::from(p == q))
-                .sum()
-        };
-        let separator = (0..part.len() as u32)
-            .filter(|&v| part[v as usize] == SEPARATOR)
-            .collect();
+    /// `part` covers the interior of a graph of `len` vertices.
+    pub fn new(mut part: Vec<u8>, sizes: [u32; 3], len: usize) -> Self {
+        let separator = select(part.len(), |v| part[v] == SEPARATOR);
+        part.resize(len, OUTSIDE);
         Self {
-            sizes: [0, 1, 2].map(size),
-            separator,
             part,
+            sizes,
+            separator,
         }
+    }
+
+    /// Whether each side has a twentieth of the weight, so that a dissection makes progress.
+    pub fn is_balanced(&self) -> bool {
+        self.sizes[0].min(self.sizes[1]) > self.sizes.iter().sum::<u32>() / 20
     }
 
     pub fn cost(&self) -> f32 {
@@ -90,8 +91,12 @@ impl<'a, E: Edge> Refiner<'a, E> {
 
     /// Grows part 0 greedily from a random vertex, and keeps the best bisection on the way.
     pub fn grow(&mut self, random: &mut Random) -> Bisection {
-        let len = self.graph.len();
-        let mut bisection = Bisection::new(vec![1; len], self.weights);
+        let len = self.graph.interior();
+        let mut bisection = Bisection::new(
+            vec![1; len],
+            [0, self.weights[..len].iter().sum(), 0],
+            self.graph.len(),
+        );
         let start = random.below(len);
         self.pass(&mut bisection, 0, usize::MAX, (start..len).chain(0..start));
         self.refine(&mut bisection);
@@ -104,9 +109,9 @@ impl<'a, E: Edge> Refiner<'a, E> {
         let mut failures = 0;
         for _ in 0..10 {
             let before = bisection.cost();
-            let patience = ((bisection.separator.len() as f64 * 1.0) as usize).clamp(8, 300);
+            let patience = ((bisection.separator.len() as f64 * 0.5) as usize).clamp(8, 300);
             self.pass(bisection, to, patience, std::iter::empty());
-            failures = if bisection.cost() < 0.998 * before {
+            failures = if bisection.cost() < 0.995 * before {
                 0
             } else {
                 failures + 1

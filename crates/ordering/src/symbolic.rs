@@ -1,126 +1,128 @@
-//! The elimination tree and column counts of an order, in time almost linear in the graph.
+//! The symbolic factorisation of a separator, once both of its sides are eliminated.
+//!
+//! A column's pattern is a bit set over the separator and the halo. Nearly every column takes over
+//! the set of the one before, so the cost is linear in the separator's edges.
 
-use crate::cost::Estimate;
-use crate::graph::{Graph, NONE, places};
+use crate::graph::{Graph, NONE};
+use crate::tree::{Column, Root};
 
-/// An elimination order, and the shape of the Cholesky factor L that it gives.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Ordering {
-    /// The unknown that is eliminated k-th. It is a postorder of the elimination tree.
-    pub order: Vec<u32>,
-    /// The elimination tree in the new numbering, with `u32::MAX` at the roots.
-    pub parent: Vec<u32>,
-    /// The entries of each column of L, with the diagonal. With weights, of a vertex's first column.
-    pub counts: Vec<u32>,
-    /// The entries of L.
-    pub fill: f64,
-    /// The sum of the squares of the counts of all columns.
-    pub flops: f64,
-    /// The name of the method that found the order.
-    pub method: &'static str,
-}
-
-impl Ordering {
-    /// Postorders `order`, which leaves the fill as it is, and counts the factor.
-    pub(crate) fn new(graph: &Graph, weights: &[u32], order: &[u32], method: &'static str) -> Self {
-        let (order, parent) = postorder(order, &elimination_tree(graph, order));
-        let counts = column_counts(graph, weights, &order, &parent);
-        let mut total = Estimate::default();
-        for (&v, &count) in order.iter().zip(&counts) {
-            let weight = weights[v as usize];
-            total += Estimate::of_front(weight.into(), (count - weight).into());
-        }
-        Self {
-            order,
-            parent,
-            counts,
-            fill: total.fill,
-            flops: total.flops,
-            method,
-        }
-    }
-}
-
-fn elimination_tree(graph: &Graph, order: &[u32]) -> Vec<u32> {
-    let place = places(order.len(), order);
-    let mut parent = vec![NONE; order.len()];
-    let mut ancestor = parent.clone();
-    for (k, &v) in (0..).zip(order) {
-        for &u in graph.neighbours(v as usize) {
-            let mut j = place[u as usize];
-            while j < k {
-                let next = std::mem::replace(&mut ancestor[j as usize], k);
-                if next == NONE {
-                    parent[j as usize] = k;
-                }
-                j = next;
-            }
-        }
-    }
-    parent
-}
-
-/// The order and the tree, renumbered so that each subtree is contiguous. Siblings keep their order.
-fn postorder(order: &[u32], parent: &[u32]) -> (Vec<u32>, Vec<u32>) {
-    let len = order.len();
-    let above = |k: usize| len.min(parent[k] as usize);
-    let mut sizes = vec![1; len + 1];
-    for k in 0..len {
-        sizes[above(k)] += sizes[k];
-    }
-    // For each node, its new number and the end of the room that is left for its children.
-    let mut placed = vec![(NONE, len as u32); len + 1];
-    let (mut new_order, mut new_parent) = (vec![0; len], vec![0; len]);
-    for k in (0..len).rev() {
-        let (parent, end) = placed[above(k)];
-        placed[above(k)].1 -= sizes[k];
-        placed[k] = (end - 1, end - 1);
-        (new_order[end as usize - 1], new_parent[end as usize - 1]) = (order[k], parent);
-    }
-    (new_order, new_parent)
-}
-
-/// The method of Gilbert, Ng and Peyton. A row of L is a subtree: it adds its weight at each of its
-/// leaves and takes it off where their paths meet, so that a column's count is a sum over its subtree.
-fn column_counts(graph: &Graph, weights: &[u32], order: &[u32], parent: &[u32]) -> Vec<u32> {
-    let len = order.len();
-    let mut counts = vec![0u32; len];
-    let mut first_descendant: Vec<u32> = (0..len as u32).collect();
-    let mut ancestor = first_descendant.clone();
-    // For each row, one more than the last column in which A has an entry so far.
-    let mut last_entry = vec![0; len];
-    for (j, &v) in order.iter().enumerate() {
-        let (first, weight) = (first_descendant[j], weights[v as usize]);
-        let mut count = counts[j].wrapping_add(if first == j as u32 { weight } else { 0 });
-        last_entry[v as usize] = NONE;
-        for &u in graph.neighbours(v as usize) {
-            let last = last_entry[u as usize];
-            last_entry[u as usize] = last.max(j as u32 + 1);
-            if last <= first {
-                count = count.wrapping_add(weights[u as usize]);
-                if last > 0 {
-                    let meeting = find(&mut ancestor, last - 1) as usize;
-                    counts[meeting] = counts[meeting].wrapping_sub(weights[u as usize]);
+/// Orders a separator into the last of `columns`, which start at position `first`, and links the
+/// sides' `roots` to it. Returns the roots that are left.
+pub fn eliminate_separator(
+    graph: &Graph,
+    weights: &[u32],
+    separator: &[u32],
+    mut roots: Vec<Root>,
+    columns: &mut [Column],
+    first: usize,
+) -> Vec<Root> {
+    let (width, start) = (separator.len(), columns.len() - separator.len());
+    let (vertices, row_of) = number_rows(graph, separator, &roots);
+    let weights: Vec<u32> = vertices.iter().map(|&v| weights[v as usize]).collect();
+    let empty = || Pattern {
+        bits: vec![0; vertices.len().div_ceil(64)],
+        weight: 0,
+    };
+    let mut patterns: Vec<Option<Pattern>> = vec![None; width];
+    roots.retain(|root| {
+        let rows = root.rows.iter().map(|&v| row_of[v as usize] as usize);
+        let Some(parent) = rows.clone().min().filter(|&row| row < width) else {
+            return true;
+        };
+        columns[root.position as usize - first].parent = (first + start + parent) as u32;
+        patterns[parent]
+            .get_or_insert_with(empty)
+            .extend(rows, &weights);
+        false
+    });
+    for (k, &vertex) in vertices[..width].iter().enumerate() {
+        let mut pattern = patterns[k].take().unwrap_or_else(empty);
+        let rows = graph
+            .neighbours(vertex as usize)
+            .iter()
+            .map(|&u| row_of[u as usize] as usize);
+        pattern.extend(
+            rows.filter(|row| (k..vertices.len()).contains(row))
+                .chain([k]),
+            &weights,
+        );
+        let mut column = Column {
+            vertex,
+            parent: NONE,
+            count: pattern.weight,
+        };
+        pattern.weight -= weights[k];
+        let next = pattern.rows_after(k).next();
+        match next {
+            Some(parent) if parent < width => {
+                column.parent = (first + start + parent) as u32;
+                match &mut patterns[parent] {
+                    Some(other) => other.extend(pattern.rows_after(k), &weights),
+                    vacant => *vacant = Some(pattern),
                 }
             }
+            Some(_) => roots.push(Root {
+                position: (first + start + k) as u32,
+                rows: pattern.rows_after(k).map(|row| vertices[row]).collect(),
+            }),
+            None => {}
         }
-        counts[j] = count;
-        if parent[j] != NONE {
-            let p = parent[j] as usize;
-            counts[p] = counts[p].wrapping_add(count - weight);
-            first_descendant[p] = first_descendant[p].min(first);
-            ancestor[j] = parent[j];
-        }
+        columns[start + k] = column;
     }
-    counts
+    roots
 }
 
-/// The root of `j`, with path halving.
-#[inline(always)]
-fn find(ancestor: &mut [u32], mut j: u32) -> u32 {
-    while ancestor[j as usize] != j {
-        ancestor[j as usize] = ancestor[ancestor[j as usize] as usize];
-        j = ancestor[j as usize];
+/// The separator and then the halo, and each vertex's place among them or `NONE`.
+///
+/// Both are in the order in which the roots name them. A front below then meets its rows of the
+/// separator in long runs, which are fast to assemble.
+fn number_rows(graph: &Graph, separator: &[u32], roots: &[Root]) -> (Vec<u32>, Vec<u32>) {
+    let halo = graph.interior() as u32..graph.len() as u32;
+    let mut vertices = vec![0; separator.len() + halo.len()];
+    let mut row_of = vec![NONE; graph.len()];
+    let mut next = [0, separator.len()];
+    for v in roots
+        .iter()
+        .flat_map(|root| &root.rows)
+        .chain(separator)
+        .copied()
+        .chain(halo.clone())
+    {
+        if row_of[v as usize] == NONE {
+            let row = &mut next[usize::from(halo.contains(&v))];
+            (row_of[v as usize], vertices[*row]) = (*row as u32, v);
+            *row += 1;
+        }
     }
-    j
+    (vertices, row_of)
+}
+
+/// The rows of a column. Bits above its diagonal are left over from earlier columns.
+#[derive(Clone)]
+struct Pattern {
+    bits: Vec<u64>,
+    weight: u32,
+}
+
+impl Pattern {
+    fn extend(&mut self, rows: impl Iterator<Item = usize>, weights: &[u32]) {
+        for row in rows {
+            let (word, bit) = (&mut self.bits[row / 64], 1 << (row % 64));
+            self.weight += weights[row] * u32::from(*word & bit == 0);
+            *word |= bit;
+        }
+    }
+
+    fn rows_after(&self, row: usize) -> impl Iterator<Item = usize> {
+        let (mut word, mut bits) = (row / 64, self.bits[row / 64] & (!1 << (row % 64)));
+        std::iter::from_fn(move || {
+            while bits == 0 {
+                word += 1;
+                bits = *self.bits.get(word)?;
+            }
+            let row = 64 * word + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            Some(row)
+        })
+    }
 }

@@ -1,9 +1,12 @@
 //! Orderings against a naive symbolic factorisation, and against known bounds.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use krylith_core::{Csr, Random};
-use krylith_ordering::{Graph, Ordering, order, order_until, order_weighted};
+use krylith_ordering::{Graph, Ordering, estimate, order, order_until, order_weighted};
+use rayon::ThreadPoolBuilder;
 
 type Edges = Vec<(usize, usize)>;
 
@@ -54,6 +57,51 @@ fn network(random: &mut Random, len: usize, count: usize) -> Edges {
     (0..count).map(&mut edge).collect()
 }
 
+/// Points in a cube of 2 or 3 dimensions, each joined to those in the cells around its own.
+fn mesh(random: &mut Random, side: usize, dimensions: u32) -> Edges {
+    let len = side.pow(dimensions);
+    let mut cells = vec![Vec::new(); len];
+    (0..len).for_each(|v| cells[random.below(len)].push(v));
+    let mut edges = Edges::new();
+    let depth = len / side / side;
+    for (a, b) in stencil([side, side, depth])
+        .into_iter()
+        .chain((0..len).map(|c| (c, c)))
+    {
+        edges.extend(
+            cells[a]
+                .iter()
+                .flat_map(|&u| cells[b].iter().map(move |&v| (u, v))),
+        );
+    }
+    edges.retain(|_| random.unit() < 0.7);
+    edges
+}
+
+/// A grid with the nine- or 27-point stencil.
+fn stencil([x, y, z]: [usize; 3]) -> Edges {
+    let near = |i: usize, len: usize| i.saturating_sub(1)..len.min(i + 2);
+    let mut edges = Edges::new();
+    for v in 0..x * y * z {
+        for (k, j) in near(v / x / y, z).flat_map(|k| near(v / x % y, y).map(move |j| (k, j))) {
+            edges.extend(
+                near(v % x, x)
+                    .map(|i| (v, (k * y + j) * x + i))
+                    .filter(|edge| edge.1 > v),
+            );
+        }
+    }
+    edges
+}
+
+/// Two copies of a graph, with no edge between them.
+fn doubled(len: usize, edges: &[(usize, usize)]) -> Edges {
+    edges
+        .iter()
+        .flat_map(|&(u, v)| [(u, v), (u + len, v + len)])
+        .collect()
+}
+
 /// Gives each node `size` unknowns, numbered component by component.
 fn with_components(len: usize, edges: &[(usize, usize)], size: usize) -> Edges {
     let block = |(u, v)| (0..size * size).map(move |k| (u + k / size * len, v + k % size * len));
@@ -66,19 +114,18 @@ fn with_components(len: usize, edges: &[(usize, usize)], size: usize) -> Edges {
         .collect()
 }
 
-/// Checks every field against an elimination that forms each column of L.
-fn check(graph: &Graph, weights: &[u32], ordering: &Ordering) {
-    let len = graph.len();
-    let mut place = vec![usize::MAX; len];
-    for (k, &v) in ordering.order.iter().enumerate() {
+/// The rows below the diagonal in each column of L, by an elimination that forms them all.
+fn naive_factor(graph: &Graph, order: &[u32]) -> Vec<Vec<usize>> {
+    let mut place = vec![usize::MAX; graph.len()];
+    for (k, &v) in order.iter().enumerate() {
         place[v as usize] = k;
     }
-    assert!(ordering.order.len() == len && !place.contains(&usize::MAX));
-    let weight = |k: usize| weights[ordering.order[k] as usize];
-    let mut columns = vec![Vec::new(); len];
-    let (mut sizes, mut firsts) = (vec![1; len], Vec::from_iter(0..len));
-    let (mut fill, mut flops) = (0.0, 0.0);
-    for (k, &v) in ordering.order.iter().enumerate() {
+    assert!(
+        order.len() == graph.len() && !place.contains(&usize::MAX),
+        "not a permutation"
+    );
+    let mut columns = vec![Vec::new(); graph.len()];
+    for (k, &v) in order.iter().enumerate() {
         let mut column = std::mem::take(&mut columns[k]);
         column.extend(
             graph
@@ -89,28 +136,53 @@ fn check(graph: &Graph, weights: &[u32], ordering: &Ordering) {
         column.retain(|&i| i > k);
         column.sort();
         column.dedup();
-        let below: u32 = column.iter().map(|&i| weight(i)).sum();
-        assert_eq!(ordering.counts[k], below + weight(k));
-        assert_eq!(
-            ordering.parent[k],
-            column.first().map_or(u32::MAX, |&p| p as u32)
-        );
-        assert_eq!(firsts[k] + sizes[k], k + 1, "a subtree is not contiguous");
-        for count in (below + 1..=below + weight(k)).map(f64::from) {
-            (fill, flops) = (fill + count, flops + count * count);
+        if let Some(&parent) = column.first() {
+            columns[parent].extend(&column);
         }
-        if let Some(&p) = column.first() {
-            (sizes[p], firsts[p]) = (sizes[p] + sizes[k], firsts[p].min(firsts[k]));
-            columns[p].append(&mut column);
-        }
+        columns[k] = column;
     }
-    assert_eq!((ordering.fill, ordering.flops), (fill, flops));
+    columns
 }
 
+/// Checks every field against a naive factorisation. Returns how many zeros the counts include.
+fn check(graph: &Graph, weights: &[u32], ordering: &Ordering) -> u32 {
+    let len = graph.len();
+    let weight = |k: usize| weights[ordering.order[k] as usize];
+    let (mut sizes, mut firsts) = (vec![1; len], Vec::from_iter(0..len));
+    let (mut fill, mut flops, mut zeros) = (0.0, 0.0, 0);
+    let columns = naive_factor(graph, &ordering.order);
+    for (k, column) in columns.iter().enumerate() {
+        let exact = weight(k) + column.iter().map(|&i| weight(i)).sum::<u32>();
+        zeros += ordering.counts[k]
+            .checked_sub(exact)
+            .expect("a count is too low");
+        for count in (0..weight(k)).map(|j| f64::from(ordering.counts[k] - j)) {
+            (fill, flops) = (fill + count, flops + count * count);
+        }
+        assert_eq!(firsts[k] + sizes[k], k + 1, "a subtree is not contiguous");
+        let parent = ordering.parent[k] as usize;
+        assert_eq!(parent < len, ordering.counts[k] > weight(k));
+        if parent < len {
+            assert!(parent > k && ordering.counts[k] - weight(k) <= ordering.counts[parent]);
+            (sizes[parent], firsts[parent]) =
+                (sizes[parent] + sizes[k], firsts[parent].min(firsts[k]));
+        }
+    }
+    for (k, column) in columns.iter().enumerate() {
+        assert!(
+            column.iter().all(|&i| firsts[i] <= k),
+            "a row is not an ancestor"
+        );
+    }
+    assert_eq!((ordering.fill, ordering.flops), (fill, flops));
+    zeros
+}
+
+/// Orders a graph whose counts must be exact.
 fn checked(len: usize, edges: &[(usize, usize)]) -> Ordering {
     let graph = graph(len, edges);
     let ordering = order(&graph);
-    check(&graph, &vec![1; len], &ordering);
+    assert_eq!(check(&graph, &vec![1; len], &ordering), 0);
     ordering
 }
 
@@ -137,7 +209,9 @@ fn counts_match_a_naive_factorisation_on_random_graphs() {
         let graph = graph(size * len, &with_components(len, &edges, size));
         let heaviest = 1 + random.below(3);
         let weights = Vec::from_iter((0..graph.len()).map(|_| 1 + random.below(heaviest) as u32));
-        check(&graph, &weights, &order_weighted(&graph, &weights));
+        let zeros = check(&graph, &weights, &order_weighted(&graph, &weights));
+        let has_hubs = seed % 2 == 1;
+        assert!(has_hubs || zeros == 0, "seed {seed}");
     }
 }
 
@@ -170,4 +244,181 @@ fn a_stop_ends_the_ordering() {
     let graph = graph(8000, &grid([20; 3]));
     assert_eq!(order_until(&graph, &|| true), None);
     assert_eq!(order_until(&graph, &|| false), Some(order(&graph)));
+}
+
+#[test]
+fn a_stop_at_any_time_ends_the_ordering() {
+    let graph = graph(8000, &stencil([20; 3]));
+    let polls = AtomicUsize::new(0);
+    order_until(&graph, &|| polls.fetch_add(1, Relaxed) == usize::MAX);
+    let all = polls.swap(0, Relaxed);
+    assert!(all > 20, "{all} polls");
+    for allowed in [1, 2, all / 2, all - 1] {
+        assert_eq!(
+            order_until(&graph, &|| polls.fetch_add(1, Relaxed) >= allowed),
+            None
+        );
+        assert!(polls.swap(0, Relaxed) < allowed + 20, "the work went on");
+    }
+}
+
+#[test]
+fn a_zero_on_one_side_of_the_diagonal_still_makes_an_edge() {
+    let rows = [vec![(0, 1.0), (1, 0.0)], vec![(0, 1e-20), (1, 1.0)]];
+    let graph = Graph::of(Csr::from_rows(2, rows).view(), true);
+    assert_eq!([graph.neighbours(0), graph.neighbours(1)], [[1], [0]]);
+}
+
+#[test]
+fn counts_of_a_dissection_match_a_naive_factorisation() {
+    for seed in 0..6 {
+        let random = &mut Random::new(seed);
+        let (side, dimensions) = [(90usize, 2), (17, 3)][seed as usize % 2];
+        let (len, edges) = (side.pow(dimensions), mesh(random, side, dimensions));
+        let graph = if seed < 4 {
+            graph(len, &edges)
+        } else {
+            graph(2 * len, &doubled(len, &edges))
+        };
+        // Heavy vertices raise the stakes, and with them the depth and the effort.
+        let weights = Vec::from_iter(
+            (0..graph.len()).map(|_| 1 + random.below(1 + 6 * seed as usize) as u32),
+        );
+        let ordering = order_weighted(&graph, &weights);
+        assert_eq!(ordering.method, "nested dissection");
+        assert_eq!(check(&graph, &weights, &ordering), 0, "seed {seed}");
+    }
+}
+
+#[test]
+fn dense_rows_come_last_and_add_only_their_own_fill() {
+    let (len, dense) = (2500, 70);
+    let mut edges = grid([50, 50, 1]);
+    let alone = checked(len, &edges).fill;
+    let random = &mut Random::new(2);
+    for row in len..len + dense {
+        edges.extend((0..len).filter(|_| random.unit() < 0.3).map(|v| (row, v)));
+    }
+    let ordering = checked(len + dense, &edges);
+    assert!(ordering.order[len..].iter().all(|&v| v as usize >= len));
+    assert!(ordering.fill <= alone + (dense * (len + dense)) as f64);
+}
+
+#[test]
+fn a_node_is_eliminated_at_once_even_with_dropped_zeros() {
+    let (len, size) = (900, 6);
+    let by_component = with_components(len, &stencil([30, 30, 1]), size);
+    let order = checked(size * len, &by_component).order;
+    assert!(
+        order
+            .chunks(size)
+            .all(|node| node.iter().all(|v| v % 900 == node[0] % 900))
+    );
+
+    let by_node = |v: usize| v % len * size + v / len;
+    let mut edges: Edges = by_component
+        .iter()
+        .map(|&(u, v)| (by_node(u), by_node(v)))
+        .collect();
+    let random = &mut Random::new(3);
+    edges.retain(|_| random.unit() < 0.95);
+    let graph = graph(size * len, &edges);
+    let ordering = krylith_ordering::order(&graph);
+    let zeros = check(&graph, &vec![1; size * len], &ordering);
+    assert!(f64::from(zeros) < 0.05 * ordering.fill);
+    let changes = ordering
+        .order
+        .windows(2)
+        .filter(|pair| pair[0] / 6 != pair[1] / 6)
+        .count();
+    assert!(changes < len + len / 4, "{changes} groups for {len} nodes");
+}
+
+#[test]
+fn grids_take_fewer_flops_than_dissection_along_their_axes() {
+    for (shape, edges, share) in [
+        ([200, 200, 1], grid([200, 200, 1]), 0.75),
+        ([200, 200, 1], stencil([200, 200, 1]), 1.25),
+        ([30; 3], grid([30; 3]), 0.7),
+        ([24; 3], stencil([24; 3]), 1.15),
+    ] {
+        let flops = order(&graph(shape.iter().product(), &edges)).flops;
+        let ratio = flops / flops_along_axes(shape, [0; 3]);
+        assert!(
+            ratio < share,
+            "{shape:?} with {} edges: {ratio}",
+            edges.len()
+        );
+    }
+}
+
+/// The flops of the textbook dissection of a box, which has separators on `walls` sides of each axis.
+fn flops_along_axes(shape: [usize; 3], walls: [usize; 3]) -> f64 {
+    let len: usize = shape.iter().product();
+    if len == 0 {
+        return 0.0;
+    }
+    let halo = (0..3)
+        .map(|axis| shape[axis] + walls[axis].count_ones() as usize)
+        .product::<usize>()
+        - len;
+    let axis = (0..3)
+        .max_by_key(|&axis| shape[axis])
+        .expect("there are axes");
+    let side = |length: usize, wall: usize| {
+        let (mut shape, mut walls) = (shape, walls);
+        (shape[axis], walls[axis]) = (length, walls[axis] | wall);
+        flops_along_axes(shape, walls)
+    };
+    let own: f64 = (1..=len / shape[axis])
+        .map(|k| ((k + halo) as f64).powi(2))
+        .sum();
+    own + side(shape[axis] / 2, 1) + side((shape[axis] - 1) / 2, 2)
+}
+
+/// A graph of each kind, large enough for every parallel stage.
+fn kinds() -> Vec<(&'static str, Graph)> {
+    let random = &mut Random::new(4);
+    let mut roads = grid([250, 250, 1]);
+    roads.retain(|_| random.unit() < 0.7);
+    let mut bordered = stencil([100, 100, 1]);
+    bordered.extend((0..30_000).map(|k| (10_000 + k % 3, k / 3)));
+    vec![
+        ("square", graph(22_500, &grid([150, 150, 1]))),
+        ("cube", graph(27_000, &grid([30; 3]))),
+        ("bar", graph(12_800, &stencil([8, 8, 200]))),
+        ("plane mesh", graph(22_500, &mesh(random, 150, 2))),
+        ("solid mesh", graph(10_648, &mesh(random, 22, 3))),
+        (
+            "two solids",
+            graph(16_000, &doubled(8000, &stencil([20; 3]))),
+        ),
+        (
+            "shell",
+            graph(15_000, &with_components(2500, &stencil([50, 50, 1]), 6)),
+        ),
+        ("roads", graph(62_500, &roads)),
+        ("bordered", graph(10_003, &bordered)),
+        (
+            "random",
+            graph(10_000, &random_edges(random, 10_000, 25_000)),
+        ),
+        ("power law", graph(20_000, &network(random, 20_000, 80_000))),
+    ]
+}
+
+#[test]
+fn results_do_not_depend_on_the_thread_count() {
+    let pools = [1, 5].map(|threads| {
+        ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .expect("threads start")
+    });
+    for (name, graph) in kinds() {
+        let [one, many] = pools
+            .each_ref()
+            .map(|pool| pool.install(|| (order(&graph), estimate(&graph))));
+        assert!(one == many, "{name}");
+    }
 }
