@@ -1,7 +1,7 @@
 //! Matrices whose entries form full blocks, as `Structure::block` describes them.
 
 use krylith_core::{Csr, CsrView};
-use krylith_cpu::memory::{split_by, zeroed};
+use krylith_cpu::memory::split_by;
 use krylith_cpu::rows;
 use rayon::prelude::*;
 
@@ -47,54 +47,34 @@ pub fn fill_blocks(a: CsrView<'_>, size: usize) -> Csr<'static> {
     )
 }
 
-/// Aᵀ, with sorted columns. Full blocks stay full blocks.
-pub fn transpose(a: CsrView<'_>) -> Csr<'static> {
-    // Each thread takes a range of columns and scans every row for them, so nothing is shared.
-    let threads = if a.nonzeros() < 1 << 16 {
-        1
-    } else {
-        rayon::current_num_threads().min(8)
-    };
-    let share = a.cols.div_ceil(threads).max(1);
-    let mut offsets: Vec<usize> = zeroed(a.cols + 1);
-    offsets[1..]
-        .par_chunks_mut(share)
+/// Calls `update(node, columns, values)` in parallel for each row of blocks of this height.
+///
+/// `columns` are those of one of its rows, and `values` those of all of them, row after row.
+pub fn update_nodes(
+    a: &mut Csr<'_>,
+    height: usize,
+    update: impl Fn(usize, &[u32], &mut [f64]) + Sync,
+) {
+    /// About the entries of one task.
+    const ENTRIES: usize = 1 << 15;
+    let (offsets, columns, count) = (&*a.offsets, &*a.columns, (a.offsets.len() - 1) / height);
+    let (start, share) = (
+        |node: usize| offsets[node.min(count) * height],
+        1 + ENTRIES * count / (1 + columns.len()),
+    );
+    let lengths = (0..count)
+        .step_by(share)
+        .map(|first| start(first + share) - start(first));
+    let parts = split_by(a.values.to_mut(), lengths);
+    parts
+        .into_par_iter()
         .enumerate()
-        .for_each(|(k, counts)| {
-            for &j in a.columns {
-                if let Some(count) = counts.get_mut((j as usize).wrapping_sub(k * share)) {
-                    *count += 1;
-                }
+        .for_each(|(k, mut values)| {
+            for node in k * share..count.min((k + 1) * share) {
+                let own = values
+                    .split_off_mut(..start(node + 1) - start(node))
+                    .expect("the part holds its nodes");
+                update(node, &columns[start(node)..offsets[node * height + 1]], own);
             }
         });
-    (0..a.cols).for_each(|j| offsets[j + 1] += offsets[j]);
-
-    let ranges: Vec<_> = (0..a.cols)
-        .step_by(share)
-        .map(|j| j..a.cols.min(j + share))
-        .collect();
-    let lengths = ranges
-        .iter()
-        .map(|range| offsets[range.end] - offsets[range.start]);
-    let (mut columns, mut values) = (zeroed(a.nonzeros()), zeroed(a.nonzeros()));
-    let parts = (
-        &ranges,
-        split_by(&mut columns, lengths.clone()),
-        split_by(&mut values, lengths),
-    );
-    parts.into_par_iter().for_each(|(range, columns, values)| {
-        let mut next: Vec<usize> = offsets[range.clone()]
-            .iter()
-            .map(|at| at - offsets[range.start])
-            .collect();
-        for i in 0..a.rows() {
-            for (j, value) in a.entries(i) {
-                if let Some(at) = next.get_mut(j.wrapping_sub(range.start)) {
-                    (columns[*at], values[*at]) = (i as u32, value);
-                    *at += 1;
-                }
-            }
-        }
-    });
-    Csr::new(a.rows(), offsets, columns, values)
 }

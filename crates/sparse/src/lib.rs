@@ -4,18 +4,24 @@
 
 mod accumulator;
 mod blocks;
+pub mod nodes;
 mod product;
 mod renumbering;
+mod search;
 mod sets;
+mod sweep;
+mod transpose;
 
 pub use accumulator::Accumulator;
-pub use blocks::{fill_blocks, has_full_blocks, transpose};
+pub use blocks::{fill_blocks, has_full_blocks, update_nodes};
 use krylith_core::{Csr, CsrView};
 use krylith_cpu::memory::{tabulate, zeroed};
 use krylith_cpu::rows;
 pub use product::{galerkin, galerkin_cost, product};
 pub use renumbering::Renumbering;
 pub use sets::DisjointSets;
+pub use sweep::{Chunks, Subset, Window};
+pub use transpose::{transpose, transpose_blocks};
 
 /// The diagonal of a square matrix.
 pub fn diagonal(a: CsrView<'_>) -> Vec<f64> {
@@ -41,7 +47,12 @@ pub fn map_values<'a>(a: CsrView<'a>, value: impl Fn(usize, usize, f64) -> f64 +
 /// The same matrix, borrowing nothing.
 pub fn owned(a: Csr<'_>) -> Csr<'static> {
     let columns = tabulate(a.columns.len(), |k| a.columns[k]);
-    Csr::new(a.cols, a.offsets.into_owned(), columns, a.values.into_owned())
+    Csr::new(
+        a.cols,
+        a.offsets.into_owned(),
+        columns,
+        a.values.into_owned(),
+    )
 }
 
 /// (A + Aᵀ)/2. Columns are sorted in both.

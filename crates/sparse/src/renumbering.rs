@@ -1,13 +1,16 @@
 //! Renumbers the unknowns breadth-first where neighbours lie far apart in memory.
 
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
 use krylith_core::{Csr, CsrView};
 use krylith_cpu::memory::{prefetch, tabulate, zeroed};
 use krylith_cpu::rows;
 
+use crate::search::{AHEAD, breadth_first, prefetch_rows};
+
 /// Shorter vectors stay in the cache in any order.
 const FEWEST_ROWS: usize = 60_000;
-/// How many rows ahead a pass asks for the memory that it will need.
-const AHEAD: usize = 12;
 
 /// A permutation from the given numbering to a working one. The default moves nothing.
 #[derive(Clone, Default)]
@@ -25,16 +28,27 @@ impl Renumbering {
         if a.rows() < FEWEST_ROWS || !is_scattered(a) {
             return Self::default();
         }
-        let Some(nodes) = breadth_first(a, block) else {
-            return Self { is_expander: true, ..Self::default() };
+        let count = a.rows() / block;
+        // No mesh has a wider level.
+        let widest = (20.0 * (count as f64).powf(2.0 / 3.0)) as usize;
+        let order = match block {
+            1 => breadth_first(a, count, widest, |node| node, |j| j),
+            _ => breadth_first(a, count, widest, |node| node * block, |j| j / block as u32),
+        };
+        let Some(nodes) = order else {
+            return Self {
+                is_expander: true,
+                ..Self::default()
+            };
         };
         let given = tabulate(a.rows(), |i| {
             nodes[i / block] * block as u32 + (i % block) as u32
         });
-        let mut working = zeroed(a.rows());
-        (0..)
-            .zip(&given)
-            .for_each(|(new, &old)| working[old as usize] = new);
+        let working: Vec<AtomicU32> = zeroed(a.rows());
+        let invert =
+            |(): &mut (), new: usize| working[given[new] as usize].store(new as u32, Relaxed);
+        rows::for_each(a.rows(), || (), invert);
+        let working = working.into_iter().map(AtomicU32::into_inner).collect();
         Self {
             given,
             working,
@@ -57,7 +71,7 @@ impl Renumbering {
     /// The renumbered matrix with sorted columns, unless nothing moves.
     pub fn apply(&self, a: CsrView<'_>) -> Option<Csr<'static>> {
         let fill = |i: usize, columns: &mut [u32], values: &mut [f64]| {
-            prefetch_rows(a, &self.given, i, 1);
+            prefetch_rows(a, &self.given, i, |row| row);
             if let Some(&soon) = self.given.get(i + AHEAD) {
                 let span = a.span(soon as usize);
                 (span.start..span.end + 8)
@@ -124,43 +138,4 @@ fn is_scattered(a: CsrView<'_>) -> bool {
         lines += touched.len();
     }
     4 * lines > entries
-}
-
-/// The nodes level by level, or `None` once the front is wider than any mesh's would be.
-fn breadth_first(a: CsrView<'_>, block: usize) -> Option<Vec<u32>> {
-    let nodes = a.rows() / block;
-    let widest = (20.0 * (nodes as f64).powf(2.0 / 3.0)) as usize;
-    let mut seen = vec![false; nodes];
-    let mut queue: Vec<u32> = zeroed(nodes + 1);
-    let (mut head, mut tail) = (0, 0);
-    for start in 0..nodes {
-        queue[tail] = start as u32;
-        tail += usize::from(!std::mem::replace(&mut seen[start], true));
-        while head < tail {
-            if tail - head > widest {
-                return None;
-            }
-            prefetch_rows(a, &queue[..tail], head, block);
-            for &j in a.row(queue[head] as usize * block).0.iter().step_by(block) {
-                let node = if block == 1 { j } else { j / block as u32 };
-                queue[tail] = node;
-                tail += usize::from(!std::mem::replace(&mut seen[node as usize], true));
-            }
-            head += 1;
-        }
-    }
-    queue.pop();
-    Some(queue)
-}
-
-#[inline(always)]
-fn prefetch_rows(a: CsrView<'_>, nodes: &[u32], place: usize, block: usize) {
-    if let Some(&later) = nodes.get(place + 2 * AHEAD) {
-        prefetch(a.offsets, later as usize * block);
-    }
-    if let Some(&soon) = nodes.get(place + AHEAD) {
-        let span = a.span(soon as usize * block);
-        prefetch(a.columns, span.start);
-        prefetch(a.columns, span.end);
-    }
 }
