@@ -36,13 +36,20 @@ impl Polynomial {
             lowest: 0.2,
         }
     }
+
+    /// On a level of smoothed aggregation. The finest takes most of a cycle's time, so the coarser
+    /// ones get the longer smoothers.
+    pub fn aggregation(is_finest: bool) -> Self {
+        let (degree, lowest) = if is_finest { (2, 0.1) } else { (3, 0.07) };
+        Self { degree, lowest }
+    }
 }
 
 /// A polynomial M⁻¹, symmetric and positive where A is.
 pub struct Chebyshev<B: Backend> {
     pub(crate) a: Arc<B::Matrix>,
     d: B::Vector,
-    weights: Vec<f64>,
+    pub(crate) weights: Vec<f64>,
     pub(crate) spare: B::Vector,
 }
 

@@ -4,7 +4,7 @@
 
 use krylith_core::{Csr, CsrView};
 
-use crate::Ldl;
+use crate::ldl::Ldl;
 use krylith_sparse::subtract_where_stored;
 
 /// The factor of A + shift·diag(A), and the first shift of 0, 0.001, 0.002, … that gives one.

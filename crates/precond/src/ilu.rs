@@ -2,7 +2,7 @@
 
 use krylith_core::{Csr, CsrView};
 
-use crate::Sweep;
+use crate::host::Sweep;
 use krylith_sparse::subtract_where_stored;
 
 /// L and U on the pattern of A and its diagonal.

@@ -2,7 +2,7 @@
 
 use krylith_core::Csr;
 
-use crate::Sweep;
+use crate::host::Sweep;
 
 /// A sequence of eliminations.
 pub struct Ldl {
@@ -52,5 +52,14 @@ impl Sweep for Ldl {
         for (step, &i) in self.order.iter().enumerate().rev() {
             x[i as usize] -= below.row_dot(step, x);
         }
+    }
+}
+
+/// The last node of a floating component has no pivot left. Its own diagonal grounds it.
+pub fn grounded(pivot: f64, inverse_diagonal: f64) -> f64 {
+    if pivot * inverse_diagonal > 1e-13 {
+        pivot
+    } else {
+        inverse_diagonal.recip()
     }
 }

@@ -6,6 +6,7 @@
 pub mod amg;
 mod block_jacobi;
 mod chebyshev;
+mod fsai;
 pub mod graph;
 mod host;
 mod ic;
@@ -17,6 +18,7 @@ mod single;
 
 pub use block_jacobi::BlockJacobi;
 pub use chebyshev::{Chebyshev, Polynomial};
+pub use fsai::Fsai;
 pub use host::{OnHost, Sweep};
 pub use ic::incomplete_cholesky;
 pub use ilu::Ilu;

@@ -20,7 +20,9 @@ impl<B: Backend, M> Scaled<B, M> {
     }
 }
 
-impl<B: Backend, M: std::ops::DerefMut<Target: Preconditioner<B>>> Preconditioner<B> for Scaled<B, M> {
+impl<B: Backend, M: std::ops::DerefMut<Target: Preconditioner<B>>> Preconditioner<B>
+    for Scaled<B, M>
+{
     fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
         backend.multiply(1.0, &self.s, r, 0.0.into(), z);
         self.inner.apply(backend, z, &mut self.scratch);

@@ -4,7 +4,14 @@ use krylith_core::{Backend, CsrView, LinearOperator, Preconditioner, Random};
 use krylith_cpu::Cpu;
 use krylith_cpu::memory::tabulate;
 
-use super::tentative::orthonormalise;
+/// For each rotation, the axis that it turns and the axis that it turns it towards.
+pub(super) fn planes(dimension: usize) -> &'static [(usize, usize)] {
+    match dimension {
+        2 => &[(0, 1)],
+        3 => &[(1, 2), (2, 0), (0, 1)],
+        _ => &[],
+    }
+}
 
 /// A few vectors, stored by rows.
 #[derive(Clone, Debug)]
@@ -31,11 +38,7 @@ impl Candidates {
     /// three in two, the others are its rotations. Any others get a constant vector each.
     pub fn rigid_motions(coordinates: &[Vec<f64>], block: usize) -> Self {
         let (dimension, nodes) = (coordinates.len(), coordinates[0].len());
-        let planes: &[(usize, usize)] = match dimension {
-            2 if block >= 2 => &[(0, 1)],
-            3 if block >= 3 => &[(1, 2), (2, 0), (0, 1)],
-            _ => &[],
-        };
+        let planes = planes(if block >= dimension { dimension } else { 0 });
         let turns = block == dimension + planes.len();
         let constants = if turns { dimension } else { block };
         // Measuring from the first node keeps a far-off origin from swamping the rotations.
@@ -86,5 +89,31 @@ impl Candidates {
                 None => self.entry(i, k),
             }
         })
+    }
+}
+
+/// Modified Gram-Schmidt on the `count` columns of a row-major matrix.
+pub(super) fn orthonormalise(q: &mut [f64], r: &mut [f64], count: usize) {
+    let dot = |q: &[f64], i: usize, j: usize| {
+        q.chunks_exact(count)
+            .map(|row| row[i] * row[j])
+            .sum::<f64>()
+    };
+    for j in 0..count {
+        let before = dot(q, j, j);
+        for i in 0..j {
+            let projection = dot(q, i, j);
+            q.chunks_exact_mut(count)
+                .for_each(|row| row[j] -= projection * row[i]);
+            r[i * count + j] = projection;
+        }
+        let after = dot(q, j, j);
+        let (norm, inverse) = if after > 1e-16 * before {
+            (after.sqrt(), after.sqrt().recip())
+        } else {
+            (0.0, 0.0)
+        };
+        q.chunks_exact_mut(count).for_each(|row| row[j] *= inverse);
+        r[j * count + j] = norm;
     }
 }

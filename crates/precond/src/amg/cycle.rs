@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use krylith_core::{
-    Backend, Csr, LinearOperator, Preconditioner, Structure, Transpose, WithTranspose,
-};
+use krylith_core::{Backend, LinearOperator, Preconditioner, Structure, Transpose, WithTranspose};
+use krylith_sparse::diagonal;
 
-use super::hierarchy::{Below, Hierarchy};
-use crate::Chebyshev;
-use krylith_sparse::transpose;
+use super::hierarchy::Hierarchy;
+use super::smoother::{by_row_sums, by_spectrum};
+use crate::chebyshev::{Chebyshev, Polynomial};
+use crate::fsai::Fsai;
 
 /// One symmetric V-cycle as a preconditioner.
 pub struct Cycle<B: Backend> {
@@ -23,6 +23,8 @@ pub struct Level<B: Backend> {
     p: WithTranspose<B::Matrix>,
     coarse_b: B::Vector,
     coarse_x: B::Vector,
+    /// How often a cycle corrects from the next level: once in a V-cycle, twice in a W-cycle.
+    visits: usize,
 }
 
 impl<B: Backend> Level<B> {
@@ -34,69 +36,73 @@ impl<B: Backend> Level<B> {
             p,
             coarse_b,
             coarse_x,
+            visits: 1,
         }
     }
 }
 
 type Coarsest<B> = Box<dyn Preconditioner<B> + Send>;
 
-/// A level's inverse as GᵀG.
-struct Exact<B: Backend> {
-    g: WithTranspose<B::Matrix>,
-    gb: B::Vector,
-}
-
-impl<B: Backend> Preconditioner<B> for Exact<B> {
-    fn apply(&mut self, backend: &B, b: &B::Vector, x: &mut B::Vector) {
-        self.g.apply(backend, b, &mut self.gb);
-        self.g.apply_transpose(backend, &self.gb, x);
-    }
-}
-
 impl<B: Backend> Cycle<B> {
     /// Runs the set-up and stores each level. `finest` is the first matrix, if it is stored already.
-    pub fn new(
+    pub fn new(backend: &B, hierarchy: Hierarchy<'_>, finest: Option<Arc<B::Matrix>>) -> Self {
+        Self::unless_stopped(backend, hierarchy, finest, &|| false).expect("nothing stops it")
+    }
+
+    /// The same, but it asks `stop` before each level, and gives up once that says yes.
+    pub fn unless_stopped(
         backend: &B,
         mut hierarchy: Hierarchy<'_>,
         mut finest: Option<Arc<B::Matrix>>,
-    ) -> Self {
-        let store = |a: &Csr<'_>, symmetric, block| {
-            backend.matrix(a.view(), Structure { symmetric, block })
-        };
+        stop: &(dyn Fn() -> bool + Sync),
+    ) -> Option<Self> {
         let (mut levels, mut sizes) = (Vec::new(), Vec::new());
         let coarsest: Coarsest<B> = loop {
-            let level = hierarchy
-                .next_level()
-                .expect("only the last level has nothing below");
-            let (rows, side) = (level.a.view().rows(), level.block);
-            sizes.push((rows, level.a.columns.len()));
-            let mut smoother = || {
-                let a = finest
-                    .take()
-                    .unwrap_or_else(|| store(&level.a, true, (side, side)).into());
-                Chebyshev::with_polynomial(backend, a, &level.d, level.polynomial)
-            };
-            match &level.below {
-                Below::Coarser { p, r, block } => levels.push(Level::new(
-                    backend,
-                    smoother(),
-                    WithTranspose {
-                        forward: store(p, false, (side, *block)),
-                        backward: store(r, false, (*block, side)),
-                    },
-                )),
-                Below::Exact { g } => {
-                    let [forward, backward] =
-                        [g, &transpose(g.view())].map(|g| store(g, false, (1, 1)));
-                    break Box::new(Exact {
-                        g: WithTranspose { forward, backward },
-                        gb: backend.zeros(rows),
-                    });
-                }
-                Below::Nothing => break Box::new(smoother()),
+            if stop() {
+                return None;
             }
+            let (a, side) = (hierarchy.matrix(), hierarchy.block());
+            sizes.push((a.rows(), a.nonzeros()));
+            if let Some(g) = hierarchy.inverse_factor() {
+                break Box::new(Fsai::from_factor(backend, g.view(), 1));
+            }
+            let structure = Structure {
+                symmetric: true,
+                block: (side, side),
+            };
+            let stored = finest
+                .take()
+                .unwrap_or_else(|| backend.matrix(a, structure).into());
+            let d = match hierarchy.is_classical() {
+                true => by_row_sums(a),
+                false => by_spectrum(backend, &stored, a, &diagonal(a)),
+            };
+            let smoother = |polynomial| Chebyshev::with_polynomial(backend, stored, &d, polynomial);
+            let polynomial = hierarchy.polynomial();
+            let Some(transfer) = hierarchy.coarsen(&d) else {
+                break Box::new(smoother(Polynomial::ALONE));
+            };
+            levels.push(Level::new(
+                backend,
+                smoother(polynomial),
+                transfer.store(backend),
+            ));
         };
-        Self::from_levels(levels, coarsest, sizes)
+        Some(Self::from_levels(levels, coarsest, sizes))
+    }
+
+    /// Puts a level with these rows and entries above the finest.
+    pub(super) fn add_finer(&mut self, level: Level<B>, size: (usize, usize)) {
+        self.levels.insert(0, level);
+        self.sizes.insert(0, size);
+    }
+
+    /// Makes it a W-cycle below the finest level.
+    pub(super) fn repeat_coarse_corrections(&mut self) {
+        self.levels
+            .iter_mut()
+            .skip(1)
+            .for_each(|level| level.visits = 2);
     }
 
     /// From levels that were set up elsewhere, with the rows and entries of each.
@@ -162,11 +168,14 @@ fn descend<B: Backend>(
         p,
         coarse_b,
         coarse_x,
+        visits,
     } = level;
     smoother.apply(backend, b, x);
-    backend.residual(&smoother.a, b, x, &mut smoother.spare);
-    p.apply_transpose(backend, &smoother.spare, coarse_b);
-    descend(backend, coarser, coarsest, coarse_b, coarse_x);
-    backend.add_product(&p.forward, coarse_x, x);
-    smoother.smooth(backend, b, x);
+    for _ in 0..*visits {
+        backend.residual(&smoother.a, b, x, &mut smoother.spare);
+        p.apply_transpose(backend, &smoother.spare, coarse_b);
+        descend(backend, coarser, coarsest, coarse_b, coarse_x);
+        backend.add_product(&p.forward, coarse_x, x);
+        smoother.smooth(backend, b, x);
+    }
 }

@@ -9,13 +9,13 @@ use std::sync::Arc;
 use krylith_core::{Backend, Collective, Csr, CsrView, Preconditioner, Structure, WithTranspose};
 use krylith_cpu::Cpu;
 use krylith_mpi::{Distributed, Halo, Part, Partition, Ranks, stack};
-use krylith_sparse::{galerkin, galerkin_cost, transpose};
+use krylith_sparse::{Subset, galerkin, galerkin_cost, transpose};
 
 use super::cycle::{Cycle, Level};
 use super::hierarchy::{Coarsening, Hierarchy, is_worth_a_level};
 use super::interpolate::{extended, multipass};
 use super::smoother::by_row_sums;
-use super::split::{FINE, Split, split};
+use super::split::{FINE, split};
 use super::strength::Strength;
 use crate::chebyshev::{Chebyshev, Polynomial};
 
@@ -171,9 +171,9 @@ fn prolongator(ranks: &Ranks, wide: CsrView<'_>, reach: &Halo, aggressive: bool)
     let interpolate = if aggressive { multipass } else { extended };
     let p = interpolate(
         &strength,
-        &Split {
+        &Subset {
             numbers,
-            coarse: global.len(),
+            count: global.len(),
         },
     );
 

@@ -1,17 +1,19 @@
 //! The set-up: level after level on the host, until one is small enough to solve exactly.
 
-use krylith_core::{Csr, CsrView};
+use krylith_core::{Backend, Csr, CsrView, Structure, WithTranspose};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
+use krylith_sparse::{diagonal, galerkin, galerkin_cost, transpose_blocks};
 
 use super::aggregate::aggregate;
+use super::candidates::Candidates;
+use super::coarsest;
 use super::interpolate::{extended, multipass};
+use super::scaling::Scaling;
 use super::split::split;
 use super::strength::Strength;
 use super::tentative::{smooth, tentative};
-use super::{Candidates, coarsest, smoother};
 use crate::chebyshev::Polynomial;
-use krylith_sparse::{diagonal, galerkin, galerkin_cost, transpose};
 
 /// A level of at most this many unknowns is solved exactly.
 const COARSEST: usize = 200;
@@ -40,162 +42,165 @@ pub enum Coarsening {
     },
 }
 
-/// One level's operator, with the diagonal and the polynomial of its smoother.
-pub(super) struct Level<'a> {
-    pub a: Csr<'a>,
-    pub block: usize,
-    pub d: Vec<f64>,
-    pub polynomial: Polynomial,
-    pub below: Below,
+/// The prolongator P from the next level and the restriction R = Pᵀ.
+pub(super) struct Transfer {
+    pub p: Csr<'static>,
+    pub r: Csr<'static>,
+    /// The unknowns of a fine node and of a coarse one.
+    pub blocks: (usize, usize),
 }
 
-/// What lies under a level.
-pub(super) enum Below {
-    /// Prolongation and restriction, with the next level's block size.
-    Coarser {
-        p: Csr<'static>,
-        r: Csr<'static>,
-        block: usize,
-    },
-    /// Nothing, as the level's inverse is GᵀG.
-    Exact { g: Csr<'static> },
-    /// Nothing, as coarsening stalled, filled in, or had nothing to do. The smoother must serve.
-    Nothing,
+impl Transfer {
+    pub fn new(p: Csr<'static>, blocks: (usize, usize)) -> Self {
+        let r = transpose_blocks(p.view(), blocks);
+        Self { p, r, blocks }
+    }
+
+    /// RAP.
+    pub fn galerkin(&self, a: CsrView<'_>) -> Csr<'static> {
+        galerkin(self.r.view(), a, self.p.view(), self.blocks)
+    }
+
+    pub fn store<B: Backend>(&self, backend: &B) -> WithTranspose<B::Matrix> {
+        let (fine, coarse) = self.blocks;
+        let store = |a: &Csr<'_>, block| {
+            backend.matrix(
+                a.view(),
+                Structure {
+                    symmetric: false,
+                    block,
+                },
+            )
+        };
+        WithTranspose {
+            forward: store(&self.p, (fine, coarse)),
+            backward: store(&self.r, (coarse, fine)),
+        }
+    }
 }
 
 /// The levels of a symmetric matrix, made one at a time so that each can be stored and dropped.
 pub struct Hierarchy<'a> {
-    next: Option<Csr<'a>>,
+    /// The current level's matrix.
+    a: Csr<'a>,
     coarsening: Coarsening,
-    /// For each unknown of the next level, the energy below which it has only rounding.
+    /// For each of its unknowns, the energy below which it has only rounding. Empty on the finest.
     noise: Vec<f64>,
     /// The finest matrix's entries, weighted by the size of a coarse block.
     entries: usize,
-    is_finest: bool,
 }
 
 impl<'a> Hierarchy<'a> {
     /// Does no work until a cycle is built from it.
-    pub fn new(a: CsrView<'a>, coarsening: Coarsening) -> Self {
+    pub fn new(a: impl Into<Csr<'a>>, coarsening: Coarsening) -> Self {
+        let a = a.into();
         let width = match &coarsening {
             Coarsening::Classical { .. } => 1,
             Coarsening::Aggregation { candidates, .. } => candidates.count(),
         };
         Self {
-            next: Some(a.into()),
             coarsening,
             noise: Vec::new(),
-            entries: width * width * a.nonzeros(),
-            is_finest: true,
-        }
-    }
-
-    pub(super) fn next_level(&mut self) -> Option<Level<'a>> {
-        let a = self.next.take()?;
-        let (block, mut polynomial) = (self.block(), self.polynomial());
-        let (d, below) = if a.view().rows() <= COARSEST {
-            (
-                Vec::new(),
-                Below::Exact {
-                    g: coarsest::inverse_factor(a.view(), &self.noise),
-                },
-            )
-        } else {
-            let (d, p) = self.prolongator(a.view());
-            (d, self.galerkin(a.view(), block, p))
-        };
-        if matches!(below, Below::Nothing) {
-            polynomial = Polynomial::ALONE;
-        }
-        self.is_finest = false;
-        Some(Level {
+            entries: width * width * a.columns.len(),
             a,
-            block,
-            d,
-            polynomial,
-            below,
-        })
+        }
     }
 
-    /// The finest level takes most of a cycle's time, so the coarser ones get the longer smoothers.
-    fn polynomial(&self) -> Polynomial {
-        let (degree, lowest) = match self.coarsening {
-            Coarsening::Classical { aggressive } => return Polynomial::classical(aggressive),
-            Coarsening::Aggregation { .. } if self.is_finest => (2, 0.1),
-            Coarsening::Aggregation { .. } => (3, 0.07),
-        };
-        Polynomial { degree, lowest }
+    pub(super) fn matrix(&self) -> CsrView<'_> {
+        self.a.view()
     }
 
-    fn block(&self) -> usize {
+    pub(super) fn is_classical(&self) -> bool {
+        matches!(self.coarsening, Coarsening::Classical { .. })
+    }
+
+    pub(super) fn block(&self) -> usize {
         match self.coarsening {
             Coarsening::Classical { .. } => 1,
             Coarsening::Aggregation { block, .. } => block,
         }
     }
 
-    /// The smoother's diagonal and the prolongator. Leaves `coarsening` ready for the next level.
-    fn prolongator(&mut self, a: CsrView<'_>) -> (Vec<f64>, Csr<'static>) {
+    pub(super) fn polynomial(&self) -> Polynomial {
+        match self.coarsening {
+            Coarsening::Classical { aggressive } => Polynomial::classical(aggressive),
+            Coarsening::Aggregation { .. } => Polynomial::aggregation(self.noise.is_empty()),
+        }
+    }
+
+    /// G such that the current level's inverse is GᵀG, if that level is small enough.
+    pub(super) fn inverse_factor(&self) -> Option<Csr<'static>> {
+        let a = self.matrix();
+        (a.rows() <= COARSEST).then(|| coarsest::inverse_factor(a, &self.noise))
+    }
+
+    /// Moves to the next level, unless that would gain nothing or cost too much.
+    ///
+    /// `d` is the diagonal of the current level's smoother.
+    pub(super) fn coarsen(&mut self, d: &[f64]) -> Option<Transfer> {
+        let (fine, p) = (self.block(), self.prolongator(d));
+        let a = self.a.view();
+        if !is_worth_a_level((a.rows(), p.cols), galerkin_cost(a, p.view()), self.entries) {
+            return None;
+        }
+        let mut transfer = Transfer::new(p, (fine, self.block()));
+        let mut coarse = transfer.galerkin(a);
+        if self.noise.is_empty() {
+            let largest = |i: usize| {
+                a.row(i)
+                    .1
+                    .iter()
+                    .fold(0.0, |max, &a| if a > max { a } else { max })
+            };
+            self.noise = tabulate(a.rows(), |i| ROUNDING * largest(i));
+        }
+        let r = transfer.r.view();
+        self.noise = tabulate(r.rows(), |i| {
+            r.entries(i).map(|(j, r)| r * r * self.noise[j]).sum()
+        });
+        // A small floating component ends as unknowns with no energy, which must not be divided by.
+        if let Coarsening::Aggregation { candidates, block } = &mut self.coarsening {
+            let scaling = Scaling::new(coarse.view(), *block, &self.noise);
+            scaling.both_sides(&mut coarse);
+            scaling.columns(&mut transfer.p);
+            scaling.rows(&mut transfer.r);
+            scaling.candidates(candidates);
+            self.noise = scaling.noise(&self.noise);
+        } else {
+            let energies = diagonal(coarse.view());
+            rows::update_rows(&coarse.offsets, coarse.values.to_mut(), |i, row| {
+                if energies[i].abs() <= self.noise[i] {
+                    row.fill(0.0);
+                }
+            });
+        }
+        self.a = coarse;
+        Some(transfer)
+    }
+
+    /// Also leaves `coarsening` ready for the next level.
+    fn prolongator(&mut self, d: &[f64]) -> Csr<'static> {
+        let a = self.a.view();
         match &mut self.coarsening {
             Coarsening::Classical { aggressive } => {
                 let (aggressive, strength) = (std::mem::take(aggressive), Strength::new(a));
                 let interpolate = if aggressive { multipass } else { extended };
-                (
-                    smoother::by_row_sums(a),
-                    interpolate(&strength, &split(&strength, aggressive)),
-                )
+                let coarse = split(&strength, aggressive);
+                interpolate(&strength, &coarse)
             }
             Coarsening::Aggregation { block, candidates } => {
-                let diagonal = diagonal(a);
-                let d = smoother::by_spectrum(a, &diagonal);
-                let aggregates = aggregate(a, *block, &diagonal);
+                let aggregates = aggregate(a, *block);
                 let (t, coarse) = tentative(aggregates.view(), *block, candidates);
-                let p = smooth(a, &d, t.view(), (*block, coarse.count()));
+                let p = smooth(a, d, t.view(), (*block, coarse.count()));
                 (*block, *candidates) = (coarse.count(), coarse);
                 // Where smoothing fills the prolongator in, the plain one still gives a level.
-                (
-                    d,
-                    if galerkin_cost(a, p.view()) <= budget(self.entries) {
-                        p
-                    } else {
-                        t
-                    },
-                )
+                if galerkin_cost(a, p.view()) <= budget(self.entries) {
+                    p
+                } else {
+                    t
+                }
             }
         }
-    }
-
-    /// Forms PᵀAP as the next level, unless that would gain nothing or cost too much.
-    fn galerkin(&mut self, a: CsrView<'_>, fine: usize, p: Csr<'static>) -> Below {
-        if !is_worth_a_level((a.rows(), p.cols), galerkin_cost(a, p.view()), self.entries) {
-            return Below::Nothing;
-        }
-        let (r, block) = (transpose(p.view()), self.block());
-        let mut coarse = galerkin(r.view(), a, p.view(), (fine, block));
-        if self.is_finest {
-            self.noise = tabulate(a.rows(), |i| {
-                ROUNDING
-                    * a.row(i)
-                        .1
-                        .iter()
-                        .fold(0.0, |max, &a| if a > max { a } else { max })
-            });
-        }
-        self.noise = tabulate(p.cols, |i| {
-            r.view()
-                .entries(i)
-                .map(|(j, r)| r * r * self.noise[j])
-                .sum()
-        });
-        // A small floating component ends as one unknown with no energy, which must not be divided by.
-        let energies = diagonal(coarse.view());
-        rows::update_rows(&coarse.offsets, coarse.values.to_mut(), |i, row| {
-            if energies[i].abs() <= self.noise[i] {
-                row.fill(0.0);
-            }
-        });
-        self.next = Some(coarse);
-        Below::Coarser { p, r, block }
     }
 }
 

@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicU8, AtomicU64};
 use krylith_core::Csr;
 use krylith_cpu::memory::{tabulate, zeroed};
 use krylith_cpu::rows;
+use krylith_sparse::{Accumulator, Subset};
 
-use super::split::{FINE, Split};
+use super::split::FINE;
 use super::strength::Strength;
-use krylith_sparse::Accumulator;
 
 const MOST_ENTRIES: usize = 4;
 /// Weights below this share of a row's largest are dropped.
@@ -54,11 +54,11 @@ fn truncate(weights: &mut Accumulator<f64>, factor: f64) -> Row {
 
 /// Extended+i interpolation, in the form that needs only each point's strong coarse neighbours
 /// (Li, Sjögreen and Yang). It reaches coarse points two steps away.
-pub fn extended(strength: &Strength<'_>, split: &Split) -> Csr<'static> {
+pub fn extended(strength: &Strength<'_>, split: &Subset) -> Csr<'static> {
     let (a, numbers) = (strength.a, &split.numbers[..]);
     let direct = rows::build(
         a.rows(),
-        split.coarse,
+        split.count,
         || (),
         |(), i, sink| {
             if numbers[i] == FINE {
@@ -73,8 +73,8 @@ pub fn extended(strength: &Strength<'_>, split: &Split) -> Csr<'static> {
     let direct = direct.view();
     rows::build(
         a.rows(),
-        split.coarse,
-        || Accumulator::new(split.coarse),
+        split.count,
+        || Accumulator::new(split.count),
         |weights, i, sink| {
             if numbers[i] != FINE {
                 sink.push(numbers[i], 1.0);
@@ -140,7 +140,7 @@ impl Found {
 
 /// Interpolation for aggressive coarsening. Each pass reaches the points one step further from
 /// the coarse ones, through the rows of the passes before it.
-pub fn multipass(strength: &Strength<'_>, split: &Split) -> Csr<'static> {
+pub fn multipass(strength: &Strength<'_>, split: &Subset) -> Csr<'static> {
     let (a, size) = (strength.a, strength.a.rows());
     let found = Found {
         tags: tabulate(size, |_| PENDING.into()),
@@ -158,7 +158,7 @@ pub fn multipass(strength: &Strength<'_>, split: &Split) -> Csr<'static> {
     for pass in 1..=3 {
         rows::for_each(
             size,
-            || Accumulator::new(split.coarse),
+            || Accumulator::new(split.count),
             |weights, i| {
                 if found.tags[i].load(Relaxed) != PENDING {
                     return;
@@ -187,7 +187,7 @@ pub fn multipass(strength: &Strength<'_>, split: &Split) -> Csr<'static> {
     }
     rows::build_sized(
         size,
-        split.coarse,
+        split.count,
         |i| found.row(i).len(),
         |i, columns, values| {
             // Undo what `f32` did to a sum of 1, so that a singular matrix keeps its null vector.

@@ -10,14 +10,19 @@ mod coarsest;
 mod cycle;
 #[cfg(feature = "mpi")]
 pub mod distributed;
+mod geometry;
 mod hierarchy;
 mod interpolate;
+mod quadratic;
+mod scaling;
 mod smoother;
 mod split;
 mod strength;
+mod system;
 mod tentative;
 
 pub use candidates::Candidates;
 pub use cycle::{Cycle, Level};
 pub use hierarchy::{Coarsening, Hierarchy};
 pub use smoother::by_row_sums;
+pub use system::{Multigrid, SystemOptions, for_system};

@@ -1,13 +1,12 @@
 //! The diagonal that a level's smoother divides by, scaled so that the spectrum ends at 1.
 
-use krylith_core::CsrView;
-use krylith_cpu::Cpu;
+use krylith_core::{Backend, CsrView};
 use krylith_cpu::memory::tabulate;
 use krylith_krylov::extreme_eigenvalues;
 
-use crate::Jacobi;
+use crate::jacobi::Jacobi;
 
-fn inverse_or_zero(value: f64) -> f64 {
+pub fn inverse_or_zero(value: f64) -> f64 {
     if value > 0.0 { value.recip() } else { 0.0 }
 }
 
@@ -19,15 +18,24 @@ pub fn by_row_sums(a: CsrView<'_>) -> Vec<f64> {
 }
 
 /// The inverse diagonal over an estimate of the largest eigenvalue, for when row sums overstate it.
-pub fn by_spectrum(a: CsrView<'_>, diagonal: &[f64]) -> Vec<f64> {
-    const STEPS: usize = 8;
-    /// A few Lanczos steps fall short of the largest eigenvalue by less than this.
+///
+/// `stored` holds `a`, and `diagonal` is its diagonal.
+pub fn by_spectrum<B: Backend>(
+    backend: &B,
+    stored: &B::Matrix,
+    a: CsrView<'_>,
+    diagonal: &[f64],
+) -> Vec<f64> {
+    /// So many steps find an isolated eigenvalue that is high enough to make the smoother diverge,
+    /// a fifth above the others, among 10⁸ unknowns.
+    const STEPS: usize = 12;
+    /// They fall short of the largest eigenvalue by less than this factor.
     const MARGIN: f64 = 1.1;
-    let cpu = Cpu::<f64>::default();
     let d = tabulate(a.rows(), |i| inverse_or_zero(diagonal[i]));
-    match extreme_eigenvalues(&cpu, &a, &mut Jacobi::new(&cpu, &d), STEPS) {
+    match extreme_eigenvalues(backend, stored, &mut Jacobi::new(backend, &d), STEPS) {
         Ok(spectrum) if spectrum.largest > 0.0 => {
-            tabulate(d.len(), |i| d[i] / (MARGIN * spectrum.largest))
+            let scale = (MARGIN * spectrum.largest).recip();
+            tabulate(d.len(), |i| scale * d[i])
         }
         _ => by_row_sums(a),
     }

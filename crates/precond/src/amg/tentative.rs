@@ -3,10 +3,10 @@
 use krylith_core::{Csr, CsrView};
 use krylith_cpu::memory::{split_by, zeroed};
 use krylith_cpu::rows;
+use krylith_sparse::{product, transpose, update_nodes};
 use rayon::prelude::*;
 
-use super::Candidates;
-use krylith_sparse::{product, transpose};
+use super::candidates::{Candidates, orthonormalise};
 
 /// Orthonormalises the candidates on each aggregate: Q gives the prolongator, and R the coarse
 /// candidates. A vector that adds nothing on an aggregate leaves a column of zeros.
@@ -61,32 +61,6 @@ pub fn tentative(
     (t, Candidates { count, values: r })
 }
 
-/// Modified Gram-Schmidt on the `count` columns of a row-major matrix.
-pub(super) fn orthonormalise(q: &mut [f64], r: &mut [f64], count: usize) {
-    let dot = |q: &[f64], i: usize, j: usize| {
-        q.chunks_exact(count)
-            .map(|row| row[i] * row[j])
-            .sum::<f64>()
-    };
-    for j in 0..count {
-        let before = dot(q, j, j);
-        for i in 0..j {
-            let projection = dot(q, i, j);
-            q.chunks_exact_mut(count)
-                .for_each(|row| row[j] -= projection * row[i]);
-            r[i * count + j] = projection;
-        }
-        let after = dot(q, j, j);
-        let (norm, inverse) = if after > 1e-16 * before {
-            (after.sqrt(), after.sqrt().recip())
-        } else {
-            (0.0, 0.0)
-        };
-        q.chunks_exact_mut(count).for_each(|row| row[j] *= inverse);
-        r[j * count + j] = norm;
-    }
-}
-
 /// (I − ωD⁻¹A)·T, where `d` is D⁻¹ scaled so that the spectrum of D⁻¹A ends at 1.
 pub fn smooth(
     a: CsrView<'_>,
@@ -96,19 +70,19 @@ pub fn smooth(
 ) -> Csr<'static> {
     /// 4/3, with the margin in `d` taken out again.
     const OMEGA: f64 = 1.5;
+    let omega = OMEGA;
     let mut p = product(a, t, (block, count));
-    let (offsets, columns) = (&*p.offsets, &*p.columns);
-    rows::update_rows(offsets, p.values.to_mut(), |i, row| {
-        row.iter_mut().for_each(|value| *value *= -OMEGA * d[i]);
-        let (own_columns, own) = t.row(i);
-        let place = columns[offsets[i]..offsets[i + 1]]
-            .iter()
-            .position(|j| Some(j) == own_columns.first());
-        if let Some(place) = place {
-            row[place..]
-                .iter_mut()
-                .zip(own)
-                .for_each(|(value, own)| *value += own);
+    update_nodes(&mut p, block, |node, columns, values| {
+        let first = t.row(node * block).0.first();
+        let place = columns.iter().position(|j| Some(j) == first);
+        for (i, row) in (node * block..).zip(values.chunks_exact_mut(columns.len().max(1))) {
+            row.iter_mut().for_each(|value| *value *= -omega * d[i]);
+            if let Some(place) = place {
+                row[place..]
+                    .iter_mut()
+                    .zip(t.row(i).1)
+                    .for_each(|(value, own)| *value += own);
+            }
         }
     });
     p

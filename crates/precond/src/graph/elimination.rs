@@ -5,8 +5,7 @@
 
 use krylith_core::{CsrView, Random};
 
-use super::grounded;
-use crate::Ldl;
+use crate::ldl::{Ldl, grounded};
 
 const SEED: u64 = 0x5eed;
 

@@ -6,8 +6,7 @@ use krylith_core::CsrView;
 use krylith_cpu::rows::map_blocks;
 use rayon::prelude::*;
 
-use super::grounded;
-use crate::Ldl;
+use crate::ldl::{Ldl, grounded};
 use krylith_sparse::DisjointSets;
 
 /// A node's edges in the forest, folded by exclusive or: once one is left, the fold is that edge.
