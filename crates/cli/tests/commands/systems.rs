@@ -143,9 +143,9 @@ pub fn stokes_in_si_units(launch: Launcher<'_>) {
     assert_solved(launch, &holding(&a, &product(&a, &x)), &x, cells);
 }
 
-/// A steel beam of 10 m in 100 cubic elements, under 1 kN/m. Rounding keeps its residual above 1e-8.
+/// A steel beam of 10 m in 200 cubic elements, under 1 kN/m. Rounding keeps its residual above 1e-8.
 pub fn beam() -> Folder {
-    let (elements, h) = (100, 0.1_f64);
+    let (elements, h) = (200, 0.05_f64);
     let local = [
         [12, 6, -12, 6],
         [6, 4, -6, 2],
@@ -174,7 +174,7 @@ pub fn a_cantilever(launch: Launcher<'_>) {
     let folder = beam();
     let json = launch(&folder, "solve a.mtx b.mtx -o x.mtx", 0);
     // The tip sinks by qL⁴/8EI.
-    let error = (folder.values("x.mtx")[198] / (-1e7 / 8.0 / RIGIDITY) - 1.0).abs();
+    let error = (folder.values("x.mtx")[398] / (-1e7 / 8.0 / RIGIDITY) - 1.0).abs();
     assert!(
         json["status"] == "rounding-limited" && error < 1e-6,
         "{error:e}: {json}"
