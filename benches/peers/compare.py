@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 
 import linear
 import peers
+import rates
 import reading
 import regression
 import test_functions
@@ -69,7 +70,7 @@ def main() -> None:
     def listed(text: str) -> tuple[str, ...]:
         return tuple(text.split(","))
 
-    tables = [*COMPARISONS, "functions"]
+    tables = [*COMPARISONS, "functions", "rates"]
     every = [table for table in tables if table != "scipy"]
     entrants = [*peers.CHOLESKY, *peers.PETSC, *linear.FORCED, "first"]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -108,6 +109,8 @@ def main() -> None:
         print(f"\n## {table}\n")
         if table == "functions":
             test_functions.compare()
+        elif table == "rates":
+            rates.calibrate()
         else:
             tabulate(COMPARISONS[table](arguments.names))
 

@@ -1,6 +1,6 @@
 //! What the planner's forecasts are made of, in nanoseconds on two cores. Only their ratios matter.
 //!
-//! `benches/calibrate` measures them. They are fixed rather than measured at run time, so that
+//! `benches/compare rates` measures them. They are fixed rather than measured at run time, so that
 //! `auto` makes the same choices, and gives the same bits, on every machine and thread count.
 
 /// A cost that is linear in the size of a matrix.

@@ -111,6 +111,7 @@ impl AdaptiveSolver {
             Err(SetupFailure::Ended(status)) => return Ok(Some(status)),
             Err(SetupFailure::Error(error)) => return Err(error),
         }
+        self.planner.learn(&self.facts);
         Ok(None)
     }
 

@@ -83,3 +83,22 @@ fn a_nearly_singular_matrix_stagnates_soon() {
         ) < 1e-6
     );
 }
+
+/// A smooth right-hand side makes x large, so that rounding limits the residual on the harder matrices.
+#[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
+fn no_error_estimate_is_under_a_tenth_of_the_error() {
+    let estimates = std::cell::Cell::new(0);
+    for_each_spd(|a| {
+        for b in [vec![1.0; a.rows()], vector(a.rows(), 1)] {
+            let solution = krylith::solve(a, &b, &Options::default()).unwrap();
+            if let Some(estimate) = solution.report.error_estimate {
+                let error = true_error(a, &b, &solution.x);
+                println!("{error:e} is estimated at {estimate:e}");
+                assert!(error <= 10.0 * estimate);
+                estimates.set(estimates.get() + 1);
+            }
+        }
+    });
+    assert!(estimates.get() > 0);
+}

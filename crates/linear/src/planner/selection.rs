@@ -9,12 +9,15 @@ use super::plan::Plan;
 use crate::methods::Method;
 use crate::options::{Options, Preconditioner};
 use crate::problem::Problem;
-use crate::recipes::{Analyses, Class, Forecast};
+use crate::recipes::{Analyses, Class, Facts, Forecast};
 
 /// On a GPU, a triangular solve on the host costs two transfers and leaves the device idle.
 const HOST_PENALTY: f64 = 20.0;
 /// Beyond this forecast, about a quarter of an hour, a last resort is left to the caller.
 const LONGEST_SETUP: f64 = 1e12;
+
+/// Multigrid needs some iterations for each negative eigenvalue, and nothing tells how many there are.
+const INDEFINITE_CYCLES: f64 = 300.0;
 
 /// The plans for one matrix, and how each has fared. Across ranks, its methods are collective.
 pub struct Planner {
@@ -24,12 +27,16 @@ pub struct Planner {
     pub solves: usize,
     candidates: Vec<Candidate>,
     current: usize,
+    /// Whether a plan has shown that the matrix is not definite.
+    is_indefinite: bool,
 }
 
 struct Candidate {
     plan: Plan,
     tier: usize,
     state: State,
+    /// The time of applying its preconditioner, once a set-up has shown it.
+    apply: Option<f64>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -54,6 +61,7 @@ impl Planner {
                 plan,
                 tier,
                 state: State::Untried,
+                apply: None,
             })
             .collect();
         let (hardware, is_distributed) = (&options.hardware, problem.layout.is_distributed());
@@ -71,6 +79,7 @@ impl Planner {
             solves: 0,
             candidates,
             current: usize::MAX,
+            is_indefinite: false,
         };
         // Who asks for a GPU, for ranks or for an iterative method expects those to be tried first.
         let is_expected = |plan: Plan| match plan.class() {
@@ -120,8 +129,24 @@ impl Planner {
         self.current = same.unwrap_or(self.current);
     }
 
+    /// Takes in what the current plan's set-up has shown.
+    pub fn learn(&mut self, facts: &Facts) {
+        self.candidates[self.current].apply = facts.apply;
+    }
+
     fn forecast(&self, problem: &Problem<'_>, plan: Plan) -> Forecast {
-        let own = plan.recipe.get().forecast(problem, &self.analyses);
+        let mut own = plan.recipe.get().forecast(problem, &self.analyses);
+        let same = self
+            .candidates
+            .iter()
+            .filter(|each| each.plan.recipe == plan.recipe);
+        own.apply = same
+            .filter_map(|each| each.apply)
+            .next()
+            .unwrap_or(own.apply);
+        if self.is_indefinite && plan.class() == Class::Multigrid {
+            own.iterations = own.iterations.max(INDEFINITE_CYCLES);
+        }
         let forecast = plan.forecast(problem, &self.options, own);
         let on_host = self.options.hardware.asks_for_gpu() && plan.class().needs_host();
         let penalty = if on_host { HOST_PENALTY } else { 1.0 };
@@ -145,7 +170,7 @@ impl Planner {
 
     /// The other candidate with the least `time`, among those that have one and fit in memory.
     ///
-    /// A forecast that is dear to improve starts as a lower bound, and is improved only while it leads.
+    /// A forecast that is dear to improve starts low, and is improved only while it leads.
     fn quickest(
         &mut self,
         problem: &Problem<'_>,
@@ -248,6 +273,7 @@ impl Planner {
         status: Status,
     ) -> bool {
         let failed = self.plan();
+        self.is_indefinite |= status == Status::Indefinite && failed.class() != Class::Multigrid;
         let is_ruled_out = |plan: Plan| match (failed.class(), plan.class()) {
             _ if status != Status::Indefinite => false,
             // Multigrid can itself be indefinite, which proves nothing of A.

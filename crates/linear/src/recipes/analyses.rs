@@ -80,23 +80,33 @@ impl Analyses {
         }
     }
 
-    /// The best figures so far. Before any estimate they are a lower bound: no fill at all.
+    /// The best figures so far. Before any estimate they err low, so that one is made where it may pay.
     pub fn size(&self, problem: &Problem<'_>, kind: Kind) -> Size {
         let (load, sides) = (self.load(problem), if kind == Kind::Lu { 2.0 } else { 1.0 });
+        let analysis = rates::ANALYSIS.of(load);
         let (fill, flops) = match (&self.exact[self.slot(kind)], &self.estimate) {
             (Some(Ok((_, size))), _) => return *size,
             (Some(Err(_)), _) => (f64::INFINITY, f64::INFINITY),
             (None, Some(estimate)) if self.estimates(problem, kind) => {
                 (sides * estimate.fill, sides * estimate.flops)
             }
-            (None, _) => (sides * load.0 / 2.0, 0.0),
+            (None, _) => {
+                // No plan is refused on a guess, so its memory is that of no fill at all.
+                let (fill, bytes) = (sides * guessed_fill(problem, load), [12.0 * load.0; 2]);
+                return Size {
+                    fill,
+                    flops: 0.0,
+                    bytes,
+                    analysis,
+                };
+            }
         };
         let bytes = [8.0, 4.0].map(|real| real * fill + 8.0 * load.0);
         Size {
             fill,
             flops,
             bytes,
-            analysis: rates::ANALYSIS.of(load),
+            analysis,
         }
     }
 
@@ -183,6 +193,16 @@ impl Analyses {
             }
         }
     }
+}
+
+/// The fill of nested dissection on a plane mesh, or for a graph that is plainly wider, on a solid one.
+fn guessed_fill(problem: &Problem<'_>, (entries, rows): (f64, f64)) -> f64 {
+    entries
+        * if problem.renumbering.is_expander {
+            rows.cbrt()
+        } else {
+            rows.log2() / 4.0
+        }
 }
 
 /// Reports a stage's progress to the caller, and breaks at the caller's wish or at the deadline.

@@ -80,7 +80,8 @@ pub fn jacobi_iterations(problem: &Problem<'_>) -> f64 {
         }
         .sqrt();
     // With no shift the boundary sets κ: at best that of a cube for diffusion, and far more otherwise.
-    let by_size = match problem.is_diffusion() {
+    // A matrix of a few hundred rows is too small to show which it is.
+    let by_size = match problem.is_diffusion() && size >= 1000.0 {
         true => 4.0 * size.cbrt(),
         false => size.min(20.0 * size.sqrt()),
     };

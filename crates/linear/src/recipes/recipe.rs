@@ -94,6 +94,8 @@ pub enum SetupFailure {
 #[derive(Clone, Default)]
 pub struct Facts {
     pub levels: Vec<(usize, usize)>,
+    /// The time of one application, where the set-up has shown it better than the forecast did.
+    pub apply: Option<f64>,
     pub factor_entries: Option<usize>,
     pub inertia: Option<[usize; 3]>,
     pub log_determinant: Option<f64>,
