@@ -185,9 +185,9 @@ impl AdaptiveSolver {
         iterate: &mut Iterate<'_, '_>,
         attempt: &mut Attempt<'_>,
     ) -> Result<Outcome, Error> {
-        let mut round = 0;
+        let (mut round, first) = (0, attempt.iterations);
         loop {
-            let outcome = self.run(problem, context, iterate, attempt);
+            let outcome = self.run(problem, context, iterate, attempt, first);
             if !matches!(outcome, Outcome::Slow { .. }) {
                 iterate.restore_best();
             }
@@ -237,13 +237,14 @@ impl AdaptiveSolver {
         }
     }
 
-    /// Runs the installed plan under the rate monitor.
+    /// Runs the installed plan, which took over at iteration `first`, under the rate monitor.
     fn run(
         &mut self,
         problem: &Problem<'_>,
         context: &mut Context,
         iterate: &mut Iterate<'_, '_>,
         attempt: &mut Attempt<'_>,
+        first: usize,
     ) -> Outcome {
         context.enter(Phase::Solve);
         if problem.null_space.is_known() {
@@ -251,8 +252,11 @@ impl AdaptiveSolver {
             iterate.measure();
         }
         let (start, stop, plan) = (iterate.norm(), context.stop(), self.planner.plan());
-        let mut monitor =
-            RateMonitor::new(start.relative, start.relative * start.goal / start.norm);
+        let mut monitor = RateMonitor::new(
+            start.relative,
+            start.relative * start.goal / start.norm,
+            attempt.iterations - first,
+        );
         let mut slow = None;
         let mut observer = |progress: Progress| {
             stop.agree((attempt.observer)(progress))?;

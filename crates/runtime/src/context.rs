@@ -44,10 +44,13 @@ pub struct Context {
 impl Context {
     /// Starts on the CPU, in `f64`. The time limit holds from each report to the next.
     pub fn new(hardware: &Hardware, time_limit: Option<Duration>) -> Result<Self, Error> {
-        #[cfg_attr(not(feature = "mpi"), expect(unused_mut))]
-        let mut target = Target::default();
-        #[cfg(feature = "mpi")]
-        (target.ranks = hardware.ranks.as_ref().map(|ranks| ranks.0.clone()));
+        let target = Target {
+            #[cfg(feature = "mpi")]
+            ranks: hardware.ranks.as_ref().map(|ranks| ranks.0.clone()),
+            #[cfg(feature = "gpu")]
+            gpu: None,
+            is_mixed: false,
+        };
         Ok(Self {
             notes: Notes::default(),
             hardware: hardware.clone().into(),

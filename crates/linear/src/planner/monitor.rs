@@ -6,8 +6,14 @@ const FIRST_CHECK: usize = 6;
 /// A plan that has stalled is thus left once it has cost 1/14 of what the next one will.
 const FURTHEST: f64 = 14.0;
 
+/// A rate can also keep slowing, so no projection is under this share of the plan's iterations so far.
+/// No plan thus costs much more than twice the forecast of the next.
+const NEAREST: f64 = 0.5;
+
 pub struct RateMonitor {
     goal: f64,
+    /// The plan's iterations in earlier runs of this solve.
+    earlier: usize,
     iterations: usize,
     lowest: f64,
     next_check: usize,
@@ -16,8 +22,9 @@ pub struct RateMonitor {
 }
 
 impl RateMonitor {
-    pub fn new(residual: f64, goal: f64) -> Self {
+    pub fn new(residual: f64, goal: f64, earlier: usize) -> Self {
         Self {
+            earlier,
             // A goal below rounding level says nothing about which plan is quicker.
             goal: goal.max(1e-16),
             iterations: 0,
@@ -34,11 +41,12 @@ impl RateMonitor {
         if self.iterations < self.next_check {
             return None;
         }
-        let (then, earlier) = self.checks[0];
+        let (then, before) = self.checks[0];
         self.checks = [self.checks[1], (self.iterations, self.lowest)];
         self.next_check = self.iterations * 4 / 3;
-        let rate = (earlier / self.lowest).ln() / (self.iterations - then) as f64;
+        let rate = (before / self.lowest).ln() / (self.iterations - then) as f64;
         let remaining = (self.lowest / self.goal).ln().max(0.0) / rate;
-        Some(remaining.min(FURTHEST * self.iterations as f64))
+        let made = (self.earlier + self.iterations) as f64;
+        Some(remaining.min(FURTHEST * made).max(NEAREST * made))
     }
 }

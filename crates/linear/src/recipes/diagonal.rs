@@ -9,6 +9,9 @@ use crate::methods::Method;
 use crate::options::{Options, Preconditioner};
 use crate::problem::Problem;
 
+/// Few systems that are not plainly well conditioned take fewer iterations.
+const UNKNOWN: f64 = 150.0;
+
 #[derive(PartialEq)]
 pub enum Diagonal {
     Identity,
@@ -82,13 +85,16 @@ pub fn jacobi_iterations(problem: &Problem<'_>) -> f64 {
     // With no shift the boundary sets κ: at best that of a cube for diffusion, and far more otherwise.
     // A matrix of a few hundred rows is too small to show which it is.
     let by_size = match problem.is_diffusion() && size >= 1000.0 {
-        true => 4.0 * size.cbrt(),
+        true => (4.0 * size.cbrt()).max(UNKNOWN),
         false => size.min(20.0 * size.sqrt()),
     };
-    let least = if profile.may_be_definite() {
+    // That vector is near the smoothest only in a dominant matrix, or one with positive entries like a mass matrix.
+    let is_telling =
+        10 * profile.dominant_rows >= 9 * profile.size || smoothness.inner_remainder > 0.9;
+    let least = if profile.may_be_definite() && is_telling {
         0.0
     } else {
-        100.0
+        UNKNOWN
     };
     by_shift.min(by_size).max(least)
 }
