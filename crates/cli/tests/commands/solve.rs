@@ -7,10 +7,14 @@ use crate::systems;
 fn solve_writes_the_solution_and_the_documented_fields() {
     let folder = Folder::new();
     for (backend, gpu) in [("cpu", ""), ("gpu", " gpu")] {
-        let json = folder.json(
+        let mut json = folder.json(
             &format!("solve t.mtx b.txt -o x.mtx --backend {backend}"),
             0,
         );
+        // These are present only if `auto` chose a factorisation.
+        let optional = ["factor_entries", "inertia", "log_determinant"];
+        let fields = json.as_object_mut().unwrap();
+        fields.retain(|key, _| !optional.contains(&key.as_str()));
         let expected = format!(
             "status method preconditioner backend device precision rows cols nonzeros iterations residual backward_error seconds{gpu} warnings decisions"
         );
