@@ -37,9 +37,29 @@ pub struct Coarse {
     pub cluster: Vec<u32>,
 }
 
+/// Coarsens again and again, for as long as `size` gives a size of cluster for the levels so far.
+pub fn hierarchy(
+    graph: &Graph,
+    weights: &[u32],
+    fewest: usize,
+    size: &dyn Fn(&[Coarse]) -> Option<usize>,
+) -> Vec<Coarse> {
+    let (mut levels, random) = (Vec::<Coarse>::new(), &mut Random::new(0));
+    while let Some(size) = size(&levels) {
+        let next = match levels.last() {
+            Some(last) => coarsen(&last.graph, &last.weights, size, fewest, random),
+            None => coarsen(graph, weights, size, fewest, random),
+        };
+        let Some(next) = next else { break };
+        levels.push(next);
+    }
+    levels
+}
+
 /// Contracts clusters of up to `size` interior vertices, unless few would join.
 ///
-/// No cluster outgrows twice the mean weight of `fewest` clusters, so that balanced cuts remain.
+/// A graph of `fewest` vertices is left alone. No cluster outgrows twice the mean weight that such a
+/// graph would have, so that balanced cuts remain.
 pub fn coarsen<E: Edge>(
     graph: &Graph<E>,
     weights: &[u32],
@@ -48,8 +68,15 @@ pub fn coarsen<E: Edge>(
     random: &mut Random,
 ) -> Option<Coarse> {
     let len = graph.interior();
+    if len <= fewest {
+        return None;
+    }
     let heaviest = weights[..len].iter().sum::<u32>() / fewest as u32 * 2 + 2;
     let mut clusters = Clusters::new(graph);
+    // Isolated vertices, such as the rows of fixed unknowns, would otherwise never become fewer.
+    for group in select(len, |v| graph.degree(v) == 0).chunks(size) {
+        clusters.add_isolated(group, weights, heaviest);
+    }
     // Seeds in order pack a regular mesh closely, and read it in order.
     let shift = random.below(len);
     for seed in (shift..len).chain((0..shift).rev()) {
@@ -85,6 +112,23 @@ impl Clusters {
             ties: zeroed(graph.len()),
             frontier: Vec::new(),
         }
+    }
+
+    fn add_isolated(&mut self, group: &[u32], weights: &[u32], heaviest: u32) {
+        let weight = group.iter().map(|&v| weights[v as usize]).sum();
+        if weight <= heaviest {
+            for &v in group {
+                self.cluster[v as usize] = self.weights.len() as u32;
+            }
+            self.members.extend(group);
+            self.close(weight);
+        }
+    }
+
+    /// Ends the cluster of the latest members.
+    fn close(&mut self, weight: u32) {
+        self.starts.push(self.members.len() as u32);
+        self.weights.push(weight);
     }
 
     /// Grows a cluster from `v`, each time by the vertex with the strongest tie for its weight.
@@ -138,8 +182,7 @@ impl Clusters {
         self.frontier[..reached]
             .iter()
             .for_each(|&u| ties[u as usize] = 0);
-        self.starts.push(self.members.len() as u32);
-        self.weights.push(weight);
+        self.close(weight);
     }
 
     fn contract<E: Edge>(self, graph: &Graph<E>) -> Coarse {

@@ -10,6 +10,15 @@ use crate::graph::{Graph, NONE};
 use crate::parallel;
 use crate::tree::Column;
 
+/// Which vertices to merge.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Likeness {
+    /// Those with the same pattern.
+    Exact,
+    /// Consecutive ones with nearly the same pattern too. Done twice, its zeros would compound.
+    Near,
+}
+
 /// The graph of groups of vertices.
 pub struct Compressed {
     pub graph: Graph,
@@ -19,12 +28,13 @@ pub struct Compressed {
 
 impl Compressed {
     /// Merges vertices, unless that would leave most of them.
-    pub fn new(graph: &Graph, weights: &[u32]) -> Option<Self> {
+    pub fn new(graph: &Graph, weights: &[u32], likeness: Likeness) -> Option<Self> {
         // Below this size, the samples alone would take as long as the ordering.
         if graph.len() < 2 * SAMPLES || graph.entries() < 4000 {
             return None;
         }
-        let mut group = similar_runs(graph).or_else(|| twins(graph))?;
+        let runs = (likeness == Likeness::Near).then(|| similar_runs(graph));
+        let mut group = runs.flatten().or_else(|| twins(graph))?;
         let mut len = 0;
         for v in 0..group.len() {
             let leader = group[v] as usize;
@@ -82,7 +92,7 @@ impl Compressed {
     }
 }
 
-/// Merging costs about a tenth of an ordering, so a fifth of the vertices must go.
+/// Merging costs about a tenth of an ordering, so a fifth of a sample must go, and a tenth of all.
 const LEAST_SHARE: f64 = 0.2;
 const SAMPLES: usize = 48;
 
@@ -115,7 +125,7 @@ fn twins(graph: &Graph) -> Option<Vec<u32>> {
             .filter(|&u| graph.degree(u) == graph.degree(v))
             .any(|u| hash(u) == own)
     };
-    if samples(graph).filter(has_leader).count() < (0.2 * SAMPLES as f64) as usize {
+    if samples(graph).filter(has_leader).count() < (LEAST_SHARE * SAMPLES as f64) as usize {
         return None;
     }
     let hashes = tabulate(graph.len(), hash);

@@ -10,7 +10,7 @@ pub struct WithoutDenseRows {
     pub graph: Graph,
     pub weights: Vec<u32>,
     /// The rows that were set aside, sorted by weight.
-    pub dense: Vec<u32>,
+    dense: Vec<u32>,
     /// The original number of each vertex of `graph`.
     kept: Vec<u32>,
 }

@@ -2,16 +2,17 @@
 //!
 //! It is the method for large meshes, where it can save many times the flops of minimum fill. Each
 //! level costs a few passes over the graph, so a part is split only while the flops at stake repay
-//! that. Minimum fill orders the rest, with the separators around a part as its halo (Pellegrini,
-//! Roman and Amestoy, 2000).
+//! that. Minimum fill orders the rest, with the separators around a part as its halo (halo AMD,
+//! as in Scotch).
 
 use krylith_cpu::memory::zeroed;
 
-use crate::bisect::{Cut, Search, bisect, coarsest};
+use crate::bisect::{Cut, Search, bisect};
 use crate::coarsen::{Coarse, restrict};
 use crate::cost::{Stop, minimum_fill_time, stake};
 use crate::graph::{Graph, gather, select};
 use crate::minimum_fill::minimum_fill;
+use crate::multilevel::COARSEST;
 use crate::separator::Bisection;
 use crate::symbolic::eliminate_separator;
 use crate::tree::{Column, Root};
@@ -91,55 +92,23 @@ impl Part<'_> {
         if (self.stop)() {
             return None;
         }
-        let Bisection {
-            part,
-            sizes,
-            separator,
-        } = &cut.bisection;
-        let mut vertices = select(self.graph.interior(), |v| part[v] == side);
-        let interior = vertices.len();
-        let around = separator
-            .iter()
-            .copied()
-            .chain(self.graph.interior() as u32..self.graph.len() as u32);
-        vertices.extend(around.filter(|&v| {
-            self.graph
-                .neighbours(v as usize)
-                .iter()
-                .any(|&u| part[u as usize] == side)
-        }));
-        let (graph, weights) = (
-            &self.graph.with_halo(&vertices, interior),
-            &gather(self.weights, &vertices),
-        );
-        // A narrow neck or a gap between components says little about the separators to come. They
-        // shrink as the 1/2 power of the size in two dimensions, and the 2/3 power in three.
-        let share = f64::from(sizes[side as usize]) / f64::from(sizes.iter().sum::<u32>());
-        let width = f64::from(sizes[2]).max(0.8 * self.width) * share.powf(0.6);
-        let original = &gather(self.original, &vertices[..interior]);
+        let (vertices, interior) = self.side_and_halo(&cut.bisection, side);
+        let inner = &vertices[..interior];
         let own = Part {
-            graph,
-            weights,
+            graph: &self.graph.with_halo(&vertices, interior),
+            weights: &gather(self.weights, &vertices),
             levels: &[],
-            original,
+            original: &gather(self.original, inner),
             first: self.first + offset,
-            width,
+            width: self.forecast_width(&cut.bisection, side),
             stop: self.stop,
         };
-        let stake = stake(graph, weights, width);
-        let mut roots = if repays_a_split(graph, stake, cut.search) {
-            let levels = if cut.search == Search::LevelSets {
-                &[]
-            } else {
-                self.levels
-            };
-            let levels = &restrict(
-                levels,
-                &vertices[..interior],
-                &weights[..interior],
-                coarsest() / 2,
-            );
-            let cut = bisect(graph, weights, levels, cut.search, stake);
+        let stake = stake(own.graph, own.weights, own.width);
+        let mut roots = if repays_a_split(own.graph, stake) {
+            let needs_levels = cut.search != Search::LevelSets;
+            let levels = if needs_levels { self.levels } else { &[] };
+            let levels = &restrict(levels, inner, &own.weights[..interior], COARSEST / 2);
+            let cut = bisect(own.graph, own.weights, levels, cut.search, stake);
             match cut.bisection.is_balanced() {
                 true => Part { levels, ..own }.split(&cut, columns),
                 false => own.leaf(columns),
@@ -151,6 +120,30 @@ impl Part<'_> {
             *row = vertices[*row as usize];
         }
         Some(roots)
+    }
+
+    /// The vertices of a side and then their neighbours, with the number of the former.
+    fn side_and_halo(&self, bisection: &Bisection, side: u8) -> (Vec<u32>, usize) {
+        let graph = self.graph;
+        let is_inside = |v: usize| bisection.part[v] == side;
+        let mut vertices = select(graph.interior(), is_inside);
+        let interior = vertices.len();
+        let halo = graph.interior() as u32..graph.len() as u32;
+        for v in bisection.separator.iter().copied().chain(halo) {
+            let mut neighbours = graph.neighbours(v as usize).iter();
+            if neighbours.any(|&u| is_inside(u as usize)) {
+                vertices.push(v);
+            }
+        }
+        (vertices, interior)
+    }
+
+    /// Separators shrink as the 1/2 power of the size in two dimensions, and the 2/3 power in three.
+    fn forecast_width(&self, bisection: &Bisection, side: u8) -> f64 {
+        let sizes = bisection.sizes.map(f64::from);
+        let share = sizes[side as usize] / sizes.iter().sum::<f64>();
+        // A narrow neck or a gap between components says little about the separators to come.
+        sizes[2].max(0.8 * self.width) * share.powf(0.6)
     }
 
     fn leaf(&self, columns: &mut [Column]) -> Option<Vec<Root>> {
@@ -167,11 +160,10 @@ impl Part<'_> {
 }
 
 /// A large part is always split: that shares out the work, and corrects a forecast that was too low.
-fn repays_a_split(graph: &Graph, stake: f64, search: Search) -> bool {
-    let least = if search == Search::LevelSets {
-        3.0
-    } else {
-        6.0
-    };
-    graph.interior() > 60 && (stake > least || minimum_fill_time(graph) > 15e6)
+fn repays_a_split(graph: &Graph, stake: f64) -> bool {
+    // One more level saves about a quarter of a front's time over minimum fill.
+    const LEAST_STAKE: f64 = 4.0;
+    const LONGEST_LEAF_TIME: f64 = 15e6;
+    let is_large = minimum_fill_time(graph) > LONGEST_LEAF_TIME;
+    graph.interior() > COARSEST && (stake > LEAST_STAKE || is_large)
 }

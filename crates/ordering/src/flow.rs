@@ -5,16 +5,31 @@
 
 use std::collections::VecDeque;
 
-use crate::graph::{Edge, Graph, NONE, places};
+use crate::graph::{Graph, NONE, places};
 use crate::separator::{Bisection, SEPARATOR};
 
-/// The best bisection whose separator lies within `depth` edges of this one's.
-pub fn minimum_cut(
+/// A band reaches this many edges to each side of its separator.
+const DEPTH: usize = 2;
+
+/// Improves a bisection by up to `rounds` minimum cuts, while each gains a hundredth.
+pub fn straighten(
     graph: &Graph,
     weights: &[u32],
-    bisection: &Bisection,
-    depth: usize,
+    mut bisection: Bisection,
+    rounds: usize,
 ) -> Bisection {
+    for _ in 0..rounds {
+        let (before, cut) = (bisection.cost(), minimum_cut(graph, weights, &bisection));
+        bisection = bisection.or_better(cut);
+        if bisection.cost() > 0.99 * before {
+            break;
+        }
+    }
+    bisection
+}
+
+/// The best bisection whose separator lies in the band around this one's.
+fn minimum_cut(graph: &Graph, weights: &[u32], bisection: &Bisection) -> Bisection {
     let Bisection {
         part,
         sizes,
@@ -28,12 +43,12 @@ pub fn minimum_cut(
     let least = (f64::from(sizes[0] + sizes[1]) * 0.3) as u32;
     let mut room = [sizes[0], sizes[1], 0, 0].map(|size| size.saturating_sub(least));
     let mut layer = 0..band.len();
-    for _ in 0..depth {
+    for _ in 0..DEPTH {
         for k in layer.clone() {
             for u in graph
                 .neighbours(band[k] as usize)
                 .iter()
-                .map(|edge| edge.to())
+                .map(|&u| u as usize)
             {
                 if local[u] == NONE && weights[u] <= room[part[u] as usize] {
                     room[part[u] as usize] -= weights[u];
@@ -51,8 +66,8 @@ pub fn minimum_cut(
             let outside = graph
                 .neighbours(v as usize)
                 .iter()
-                .filter(|edge| local[edge.to()] == NONE);
-            let sides = outside.fold(0, |sides, edge| sides | 1 << (part[edge.to()] ^ sink));
+                .filter(|&&u| local[u as usize] == NONE);
+            let sides = outside.fold(0, |sides, &u| sides | 1 << (part[u as usize] ^ sink));
             network.connect(k, sides & 2 != 0, sides & 1 != 0);
         }
     }
@@ -126,7 +141,7 @@ impl<'a> Network<'a> {
 
     /// Pushes all flow that can reach the sink. The labels then tell the two sides of the cut.
     fn saturate(&mut self) {
-        let period = (self.graph.len() as f64 * 0.5) as usize;
+        let period = self.graph.len() / 2;
         loop {
             self.relabel_all();
             if self.active.is_empty() {
@@ -165,7 +180,7 @@ impl<'a> Network<'a> {
             if self.spare[node ^ 1] > 0 {
                 reach(node as u32 ^ 1);
             }
-            if node % 2 == 0 {
+            if is_entry(node) {
                 self.graph
                     .neighbours(node / 2)
                     .iter()
@@ -199,13 +214,14 @@ impl<'a> Network<'a> {
                 },
                 NONE,
             );
-            let lowest = if node % 2 == 0 {
+            let lowest = if is_entry(node) {
                 let back =
                     list(&self.arcs, self.first_arc[node], 0).filter(|&a| self.arcs[a].flow > 0);
                 back.map(|a| way(self.labels[self.arcs[a].ends[1] as usize], a as u32))
                     .fold(through, u64::min)
             } else {
                 let entries = self.graph.neighbours(node / 2).iter().map(|&u| 2 * u);
+                // Of equally low entries, one that can pass the flow on comes first.
                 let full =
                     |u: u32| u32::from(self.excess[u as usize] >= self.spare[u as usize]) << 31;
                 entries
@@ -225,7 +241,7 @@ impl<'a> Network<'a> {
                 self.spare[node] -= amount;
                 self.spare[node ^ 1] += amount;
                 node ^ 1
-            } else if node % 2 == 0 {
+            } else if is_entry(node) {
                 let arc = &mut self.arcs[by as usize];
                 amount = amount.min(arc.flow);
                 arc.flow -= amount;
@@ -261,6 +277,10 @@ impl<'a> Network<'a> {
         });
         &mut self.arcs[a]
     }
+}
+
+fn is_entry(node: usize) -> bool {
+    node.is_multiple_of(2)
 }
 
 /// The arcs in the list that starts at `first`, of an entry (`end` 0) or of an exit (1).

@@ -355,3 +355,8 @@ pub fn gather(items: &[u32], places: &[u32]) -> Vec<u32> {
     gathered.extend(places.iter().map(|&k| items[k as usize]));
     gathered
 }
+
+/// The sum of some weights.
+pub fn total(weights: &[u32]) -> f64 {
+    weights.iter().sum::<u32>().into()
+}

@@ -15,6 +15,8 @@ mod graph;
 mod level_set;
 mod low_degree;
 mod minimum_fill;
+mod multilevel;
+mod network;
 mod parallel;
 mod queue;
 mod separator;

@@ -8,8 +8,8 @@ use crate::graph::{Graph, NONE, gather, places, select};
 use crate::parallel;
 use crate::tree::{Column, positions};
 
-/// The highest degree that is eliminated. Up to 3, the graph gains no edges.
-const LOW: usize = 4;
+/// The highest degree that is eliminated. A higher one would add edges, and measurably more fill.
+const LOW: usize = 3;
 
 /// The graph that is left, with the fill of the vertices that were eliminated.
 pub struct Reduced {
@@ -102,9 +102,8 @@ impl Round {
     /// Chooses the vertices to eliminate, unless they are too few to repay a copy of the graph.
     fn choose(graph: &Graph) -> Option<Self> {
         let len = graph.len();
-        let low = 3;
-        let is_worthwhile = |count: usize| count as f64 > 0.1 * len as f64;
-        let candidates = select(len, |v| graph.degree(v) <= low);
+        let is_worthwhile = |count: usize| 10 * count > len;
+        let candidates = select(len, |v| graph.degree(v) <= LOW);
         if !is_worthwhile(candidates.len()) {
             return None;
         }
@@ -126,7 +125,7 @@ impl Round {
                 }
             }
         }
-        for degree in 2..=low as u32 {
+        for degree in 2..=LOW as u32 {
             for v in select(len, |v| (degrees[v] == degree) & (states[v] == State::Free)) {
                 if states[v as usize] == State::Free {
                     states[v as usize] = State::Joined;

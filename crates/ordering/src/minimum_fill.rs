@@ -358,7 +358,8 @@ impl Quotient {
         self.table.resize(size, NONE);
         for k in 0..self.updated.len() {
             let (v, hash) = self.updated[k];
-            let mut slot = (u64::from(hash.wrapping_mul(0x9e37_79b1)) * size as u64 >> 32) as usize;
+            let mixed = u64::from(hash.wrapping_mul(0x9e37_79b1));
+            let mut slot = ((mixed * size as u64) >> 32) as usize;
             loop {
                 let Some(&(u, other)) = self.updated.get(self.table[slot] as usize) else {
                     self.table[slot] = k as u32;

@@ -37,8 +37,20 @@ impl Bisection {
         self.sizes[0].min(self.sizes[1]) > self.sizes.iter().sum::<u32>() / 20
     }
 
+    /// The smaller side's share of both.
+    pub fn lesser_share(&self) -> f32 {
+        self.sizes[0].min(self.sizes[1]) as f32 / (self.sizes[0] + self.sizes[1]).max(1) as f32
+    }
+
     pub fn cost(&self) -> f32 {
         cost(self.sizes)
+    }
+
+    /// The best of some, of which there must be one.
+    pub fn best(all: impl IntoIterator<Item = Self>) -> Self {
+        all.into_iter()
+            .reduce(Self::or_better)
+            .expect("there is one")
     }
 
     /// The better of two, or else the first.
@@ -51,7 +63,7 @@ impl Bisection {
     }
 }
 
-/// The separator's weight over the product of the two sides' shares, which is 1 for equal sides.
+/// What a bisection minimises: the separator's weight, raised the more the sides differ.
 #[inline(always)]
 pub fn cost(sizes: [u32; 3]) -> f32 {
     let [a, b, separator] = sizes.map(|size| size as f32);
@@ -59,8 +71,10 @@ pub fn cost(sizes: [u32; 3]) -> f32 {
     if a.min(b) == 0.0 {
         return f32::MAX;
     }
-    // Without the second term, a network would shed one small cluster at a time.
-    (separator + 0.5) / (1.0 - imbalance).max(1e-6) + (imbalance - 0.5).max(0.0) * (a + b)
+    let ratio_cut = (separator + 0.5) / (1.0 - imbalance).max(1e-6);
+    // A very uneven cut leaves the hard part for later, and with a larger halo. Without the last
+    // term, a network would shed one small cluster at a time.
+    ratio_cut * (1.0 + 1.5 * imbalance * imbalance) + (imbalance - 0.5).max(0.0) * (a + b)
 }
 
 /// Improves bisections of one graph.
@@ -109,13 +123,10 @@ impl<'a, E: Edge> Refiner<'a, E> {
         let mut failures = 0;
         for _ in 0..10 {
             let before = bisection.cost();
-            let patience = ((bisection.separator.len() as f64 * 0.5) as usize).clamp(8, 300);
+            let patience = (bisection.separator.len() / 2).clamp(8, 300);
             self.pass(bisection, to, patience, std::iter::empty());
-            failures = if bisection.cost() < 0.995 * before {
-                0
-            } else {
-                failures + 1
-            };
+            let has_gained = bisection.cost() < 0.995 * before;
+            failures = if has_gained { 0 } else { failures + 1 };
             if failures == 2 {
                 break;
             }

@@ -3,6 +3,8 @@
 //! Each stage knows the counts and parents of the columns that it orders, so no symbolic
 //! factorisation of the whole graph is needed.
 
+use std::ops::Add;
+
 use bytemuck::Zeroable;
 use krylith_cpu::memory::{reserved, zeroed};
 
@@ -68,18 +70,17 @@ pub struct Root {
 
 /// The size of the factor.
 pub fn cost(columns: &[Column], weights: &[u32]) -> Estimate {
-    let mut total = Estimate::default();
-    for column in columns {
+    let of_column = |column: &Column| {
         let count = f64::from(column.count);
-        total += match weights[column.vertex as usize] {
-            1 => Estimate {
-                fill: count,
-                flops: count * count,
-            },
+        match weights[column.vertex as usize] {
+            1 => Estimate::of_equal_columns(1.0, count),
             weight => Estimate::of_front(weight.into(), count - f64::from(weight)),
-        };
-    }
-    total
+        }
+    };
+    columns
+        .iter()
+        .map(of_column)
+        .fold(Estimate::default(), Add::add)
 }
 
 /// The position of each of `len` vertices.

@@ -381,6 +381,8 @@ fn kinds() -> Vec<(&'static str, Graph)> {
     let random = &mut Random::new(4);
     let mut roads = grid([250, 250, 1]);
     roads.retain(|_| random.unit() < 0.7);
+    let mut linked = doubled(8000, &stencil([20; 3]));
+    linked.push((7999, 8000));
     let mut bordered = stencil([100, 100, 1]);
     bordered.extend((0..30_000).map(|k| (10_000 + k % 3, k / 3)));
     vec![
@@ -393,6 +395,7 @@ fn kinds() -> Vec<(&'static str, Graph)> {
             "two solids",
             graph(16_000, &doubled(8000, &stencil([20; 3]))),
         ),
+        ("linked solids", graph(16_000, &linked)),
         (
             "shell",
             graph(15_000, &with_components(2500, &stencil([50, 50, 1]), 6)),
@@ -421,4 +424,48 @@ fn results_do_not_depend_on_the_thread_count() {
             .map(|pool| pool.install(|| (order(&graph), estimate(&graph))));
         assert!(one == many, "{name}");
     }
+}
+
+#[test]
+fn an_estimate_is_within_a_factor_of_three() {
+    let tiny = [
+        ("empty", graph(0, &[])),
+        ("diagonal", graph(5000, &[])),
+        ("tiny", graph(64, &grid([4; 3]))),
+    ];
+    for (name, graph) in kinds().into_iter().chain(tiny) {
+        let (guess, exact) = (estimate(&graph), order(&graph));
+        let is_within = |a: f64, b: f64, factor: f64| a <= factor * b && b <= factor * a;
+        assert!(
+            is_within(guess.flops, exact.flops, 3.0) && is_within(guess.fill, exact.fill, 2.0),
+            "{name}: {guess:?} for a fill of {} and {} flops",
+            exact.fill,
+            exact.flops
+        );
+    }
+}
+
+#[test]
+fn a_wide_band_is_not_padded_far() {
+    let (len, width) = (3000, 50);
+    let row = |v: usize| (v.saturating_sub(width)..v).map(move |u| (u, v));
+    let graph = graph(len, &Vec::from_iter((0..len).flat_map(row)));
+    let ordering = order(&graph);
+    check(&graph, &vec![1; len], &ordering);
+    assert!(
+        ordering.fill < 1.3 * (len * width) as f64,
+        "{}",
+        ordering.fill
+    );
+}
+
+#[test]
+fn fixed_unknowns_and_separate_parts_do_not_spoil_a_dissection() {
+    let (len, cube) = (27_000, grid([30; 3]));
+    let alone = order(&graph(len, &cube)).flops;
+    let shifted = Vec::from_iter(cube.iter().map(|&(u, v)| (u + 2000, v + 2000)));
+    let with_fixed = order(&graph(len + 2000, &shifted)).flops;
+    let two = order(&graph(2 * len, &doubled(len, &cube))).flops;
+    assert!(with_fixed < 1.25 * alone, "{with_fixed} for {alone}");
+    assert!(two < 2.5 * alone, "{two} for {alone}");
 }
