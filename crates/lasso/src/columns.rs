@@ -1,25 +1,24 @@
 //! The columns of a working set, copied out of X and weighted so that their products are the Hessian.
 
-use std::ops::Range;
-
 use krylith_core::{Collective, Communicator, Csr};
 use krylith_cpu::memory::{tabulate, zeroed};
 use krylith_cpu::rows;
 use krylith_sparse::transpose;
 use rayon::prelude::*;
 
-use crate::Design;
+use crate::design::Design;
 use crate::lines::{Line, Lines};
+use crate::problem::Problem;
 use crate::working_set::{OUTSIDE, WorkingSet};
 
 /// Some columns of X, and a weight for each row.
 pub struct Selection<'a> {
-    /// Those who have the other rows.
+    /// The ranks that share the rows.
     pub comm: &'a dyn Communicator,
     pub x: &'a Design<'a>,
     pub set: &'a WorkingSet,
     pub weights: &'a [f64],
-    /// Whether an intercept takes each column's weighted mean away.
+    /// Whether each column's weighted mean is subtracted, as there is an intercept.
     pub is_centred: bool,
     /// How many more values of α these weights will serve.
     pub reuses: usize,
@@ -33,19 +32,28 @@ pub struct Columns {
     pub squares: Vec<f64>,
 }
 
-impl Selection<'_> {
+impl<'a> Selection<'a> {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        set: &'a WorkingSet,
+        weights: &'a [f64],
+        reuses: usize,
+    ) -> Self {
+        Self {
+            comm: problem.response.comm,
+            x: &problem.features.x,
+            set,
+            weights,
+            is_centred: problem.response.has_intercept,
+            reuses,
+        }
+    }
+
     /// u, or zeros without an intercept.
     pub fn intercept_column(&self) -> Vec<f64> {
-        let total = self
-            .comm
-            .total(rows::sum(self.weights.len(), |i| self.weights[i]));
-        tabulate(self.weights.len(), |i| {
-            if self.is_centred {
-                (self.weights[i] / total).sqrt()
-            } else {
-                0.0
-            }
-        })
+        let (weights, factor) = (self.weights, f64::from(self.is_centred));
+        let total = self.comm.total(rows::sum(weights.len(), |i| weights[i]));
+        tabulate(weights.len(), |i| factor * (weights[i] / total).sqrt())
     }
 
     /// The columns from place `first` on.
@@ -62,21 +70,13 @@ impl Selection<'_> {
         let u = self.intercept_column();
         let mut sums = lines.map(
             #[inline(always)]
-            |_, column| {
-                [
-                    column.dot(&u),
-                    Line::Dense(column.values()).dot(column.values()),
-                ]
-            },
+            |_, c| [c.dot(&u), Line::Dense(c.values()).dot(c.values())],
         );
         self.comm.sum(sums.as_flattened_mut());
         Columns {
             lines,
             offsets: sums.iter().map(|&[offset, _]| offset).collect(),
-            squares: sums
-                .iter()
-                .map(|&[offset, square]| centred_square(square, offset))
-                .collect(),
+            squares: sums.iter().map(|s| centred_square(s[1], s[0])).collect(),
         }
     }
 
@@ -99,23 +99,16 @@ impl Selection<'_> {
     }
 
     fn sparse_rows(&self, first: usize, roots: &[f64]) -> Csr<'static> {
-        let row = self.x.lines.reader();
-        rows::build(
-            roots.len(),
-            self.set.columns.len() - first,
-            Vec::new,
-            |found, i, sink| {
-                if roots[i] > 0.0 {
-                    let count = self.filter(row(i), first, found);
-                    let found = found[..count].iter();
-                    sink.extend(
-                        found.clone().map(|entry| entry.0),
-                        found.map(|entry| roots[i] * entry.1),
-                    );
-                }
-                sink.end_row();
-            },
-        )
+        let (row, width) = (self.x.lines.reader(), self.set.columns.len() - first);
+        rows::build(roots.len(), width, Vec::new, |found, i, sink| {
+            if roots[i] > 0.0 {
+                let count = self.filter(row(i), first, found);
+                let places = found[..count].iter().map(|entry| entry.0);
+                let values = found[..count].iter().map(|entry| roots[i] * entry.1);
+                sink.extend(places, values);
+            }
+            sink.end_row();
+        })
     }
 
     fn dense_columns(&self, chosen: &[u32], roots: &[f64]) -> Lines<'static> {
@@ -123,47 +116,33 @@ impl Selection<'_> {
         const GROUP: usize = 16;
         let (line, len) = (self.x.lines.reader(), roots.len());
         let mut values = zeroed(chosen.len() * len);
-        let groups = values
-            .par_chunks_mut(GROUP * len)
-            .zip(chosen.par_chunks(GROUP));
-        groups.for_each(|(values, chosen)| {
+        let groups = (values.par_chunks_mut(GROUP * len), chosen.par_chunks(GROUP));
+        groups.into_par_iter().for_each(|(values, chosen)| {
             for (i, root) in roots.iter().enumerate() {
-                for (k, &j) in chosen.iter().enumerate() {
-                    let (major, minor) = if self.x.is_by_rows {
-                        (i, j as usize)
-                    } else {
-                        (j as usize, i)
-                    };
+                for (k, j) in chosen.iter().map(|&j| j as usize).enumerate() {
+                    let (major, minor) = if self.x.is_by_rows { (i, j) } else { (j, i) };
                     values[k * len + i] = root * line(major).values()[minor];
                 }
             }
         });
-        Lines::Dense {
-            len,
-            values: values.into(),
-        }
+        let values = values.into();
+        Lines::Dense { len, values }
     }
 }
 
 /// A column's squared norm less its offset's square, kept above the rounding of that difference.
 pub fn centred_square(square: f64, offset: f64) -> f64 {
-    (square - offset * offset)
-        .max(1e-14 * square)
-        .max(f64::MIN_POSITIVE)
+    let floor = (1e-14 * square).max(f64::MIN_POSITIVE);
+    (square - offset * offset).max(floor)
 }
 
 fn sparse_columns(x: &Csr<'_>, chosen: &[u32], roots: &[f64]) -> Csr<'static> {
     let x = x.view();
-    let span = |k: usize| -> Range<usize> { x.span(chosen[k] as usize) };
-    rows::build_sized(
-        chosen.len(),
-        roots.len(),
-        |k| span(k).len(),
-        |k, indices, values| {
-            indices.copy_from_slice(&x.columns[span(k)]);
-            for (value, (i, entry)) in values.iter_mut().zip(x.entries(chosen[k] as usize)) {
-                *value = roots[i] * entry;
-            }
-        },
-    )
+    let length = |k: usize| x.span(chosen[k] as usize).len();
+    rows::build_sized(chosen.len(), roots.len(), length, |k, indices, values| {
+        indices.copy_from_slice(x.row(chosen[k] as usize).0);
+        for (value, (i, entry)) in values.iter_mut().zip(x.entries(chosen[k] as usize)) {
+            *value = roots[i] * entry;
+        }
+    })
 }

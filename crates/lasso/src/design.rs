@@ -1,5 +1,6 @@
 //! The forms in which a caller can give a design matrix.
 
+use std::borrow::Cow;
 use std::ops::Deref;
 
 use bytemuck::Pod;
@@ -29,13 +30,7 @@ impl<'a> Design<'a> {
                 values.len()
             )));
         }
-        Ok(Self::new(
-            Lines::Dense {
-                len: features,
-                values: values.into(),
-            },
-            true,
-        ))
+        Ok(Self::dense(features, values.into(), true))
     }
 
     /// From dense columns of `samples` values each, one after another.
@@ -74,21 +69,30 @@ impl<'a> Design<'a> {
         }
     }
 
-    fn new(lines: Lines<'a>, is_by_rows: bool) -> Self {
+    /// The number of stored entries.
+    pub(crate) fn entries(&self) -> usize {
+        self.lines.values().len()
+    }
+
+    /// The same matrix, borrowed.
+    pub(crate) fn view(&self) -> Design<'_> {
+        let lines = self.lines.with_values(self.lines.values().into());
+        Design::new(lines, self.is_by_rows)
+    }
+
+    pub(crate) fn new(lines: Lines<'a>, is_by_rows: bool) -> Self {
         Self { lines, is_by_rows }
+    }
+
+    fn dense(len: usize, values: Cow<'a, [f64]>, is_by_rows: bool) -> Self {
+        Self::new(Lines::Dense { len, values }, is_by_rows)
     }
 
     /// Full lines with sorted indices are a dense matrix already.
     fn sparse(lines: Csr<'a>, is_by_rows: bool) -> Self {
         let (count, len) = (lines.view().rows(), lines.cols);
         match count > 0 && len > 0 && count.checked_mul(len) == Some(lines.values.len()) {
-            true => Self::new(
-                Lines::Dense {
-                    len,
-                    values: lines.values,
-                },
-                is_by_rows,
-            ),
+            true => Self::dense(len, lines.values, is_by_rows),
             false => Self::new(Lines::Sparse(lines), is_by_rows),
         }
     }

@@ -12,18 +12,13 @@ use rayon::prelude::*;
 const TASK_ENTRIES: usize = 1 << 16;
 const MOST_ACCUMULATORS: usize = 32;
 
-/// Vectors of one length.
+/// The rows or the columns of a matrix, whichever it is stored by.
 #[derive(Clone, Debug)]
 pub enum Lines<'a> {
-    /// One a row, with sorted indices.
+    /// With sorted indices.
     Sparse(Csr<'a>),
-    /// One after another.
-    Dense {
-        /// The length of each, which is not 0.
-        len: usize,
-        /// All their entries.
-        values: Cow<'a, [f64]>,
-    },
+    /// One after another, each of a length that is not 0.
+    Dense { len: usize, values: Cow<'a, [f64]> },
 }
 
 #[derive(Clone, Copy)]
@@ -101,12 +96,8 @@ impl Lines<'_> {
         values
     }
 
-    /// The same lines, borrowed.
-    pub fn view(&self) -> Lines<'_> {
-        self.with_values(self.values().into())
-    }
-
-    pub(crate) fn with_values<'v>(&'v self, values: Cow<'v, [f64]>) -> Lines<'v> {
+    /// The same pattern with other values.
+    pub fn with_values<'v>(&'v self, values: Cow<'v, [f64]>) -> Lines<'v> {
         match self {
             Self::Sparse(a) => Lines::Sparse(Csr {
                 values,
@@ -116,9 +107,9 @@ impl Lines<'_> {
         }
     }
 
-    /// A way to each line that settles the kind of storage once.
+    /// A function from k to line k, which looks up the storage only once.
     #[inline(always)]
-    pub(crate) fn reader<'s>(&'s self) -> impl Fn(usize) -> Line<'s> + Copy + Sync {
+    pub fn reader<'s>(&'s self) -> impl Fn(usize) -> Line<'s> + Copy + Sync {
         let values = self.values();
         let (sparse, len) = match self {
             Self::Sparse(a) => (Some(a.view()), 0),
@@ -131,8 +122,8 @@ impl Lines<'_> {
         }
     }
 
-    /// Runs of lines with about equal entries: at most `most`, and fixed by the matrix alone.
-    pub(crate) fn blocks(&self, most: usize) -> Vec<Range<usize>> {
+    /// Ranges of lines with about equal entries: at most `most`, and fixed by the matrix alone.
+    pub fn blocks(&self, most: usize) -> Vec<Range<usize>> {
         let (count, entries) = (self.shape().0, self.values().len());
         let parts = (entries / TASK_ENTRIES).clamp(1, most);
         let start = |part: usize| match self {
@@ -149,15 +140,12 @@ impl Lines<'_> {
 
     /// `item(k, line k)` for every line.
     #[inline(always)]
-    pub(crate) fn map<T: bytemuck::Pod + Send>(
+    pub fn map<T: bytemuck::Pod + Send>(
         &self,
         item: impl Fn(usize, Line<'_>) -> T + Sync,
     ) -> Vec<T> {
-        let (blocks, line, mut items) = (
-            self.blocks(usize::MAX),
-            self.reader(),
-            zeroed(self.shape().0),
-        );
+        let (blocks, line) = (self.blocks(usize::MAX), self.reader());
+        let mut items = zeroed(self.shape().0);
         let parts = split_by(&mut items, blocks.iter().map(Range::len));
         (blocks, parts).into_par_iter().for_each(|(block, part)| {
             Isa::best().run(
@@ -176,7 +164,7 @@ impl Lines<'_> {
     ///
     /// Blocks of lines have sums of their own, so that no thread count changes the order of addition.
     #[inline(always)]
-    pub(crate) fn fold<T: bytemuck::Pod + Send>(
+    pub fn fold<T: bytemuck::Pod + Send>(
         &self,
         len: usize,
         add: impl Fn(usize, Line<'_>, &mut [f64]) -> T + Sync,
@@ -200,14 +188,12 @@ impl Lines<'_> {
         };
         let mut all: Vec<Vec<f64>> = (blocks, parts).into_par_iter().map(fold).collect();
         let (total, others) = all.split_first_mut().expect("there is a block");
-        total
-            .par_chunks_mut(TASK_ENTRIES / 4)
-            .enumerate()
-            .for_each(|(k, total)| {
-                for other in &*others {
-                    Line::Dense(&other[k * (TASK_ENTRIES / 4)..]).add_to(1.0, total);
-                }
-            });
+        let chunks = total.par_chunks_mut(TASK_ENTRIES / 4).enumerate();
+        chunks.for_each(|(k, total)| {
+            for other in &*others {
+                Line::Dense(&other[k * (TASK_ENTRIES / 4)..]).add_to(1.0, total);
+            }
+        });
         (items, all.swap_remove(0))
     }
 }

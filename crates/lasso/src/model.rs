@@ -4,7 +4,7 @@ use krylith_runtime::Error;
 use serde::{Deserialize, Serialize};
 
 use crate::design::Design;
-use crate::options::Loss;
+use crate::options::{Loss, Options};
 
 const FORMAT: &str = "krylith-lasso-model";
 const VERSION: u64 = 1;
@@ -29,6 +29,7 @@ pub struct Model {
     pub names: Option<Vec<String>>,
     /// The index that stood for the first column in a LIBSVM file, for the caller to set.
     pub index_base: Option<u32>,
+    loss: Loss,
 }
 
 /// Version 1 of the file.
@@ -50,13 +51,29 @@ struct Saved {
 }
 
 impl Model {
+    pub(crate) fn new(
+        options: &Options,
+        alpha: f64,
+        features: usize,
+        selected: Vec<(usize, f64)>,
+        intercept: f64,
+    ) -> Self {
+        Self {
+            alpha,
+            l1_ratio: options.l1_ratio,
+            features,
+            selected,
+            intercept,
+            classes: None,
+            names: None,
+            index_base: None,
+            loss: options.loss,
+        }
+    }
+
     /// The loss that it was fitted with.
     pub fn loss(&self) -> Loss {
-        if self.classes.is_some() {
-            Loss::Logistic
-        } else {
-            Loss::Squared
-        }
+        self.loss
     }
 
     /// All the coefficients, zeros included.
@@ -68,45 +85,38 @@ impl Model {
 
     /// Xw + c, or for a logistic model, the likelier label.
     pub fn predict<'a>(&self, x: impl Into<Design<'a>>) -> Result<Vec<f64>, Error> {
-        let mut scores = self.scores(&x.into())?;
-        if let Some(classes) = self.classes {
-            scores
-                .iter_mut()
-                .for_each(|z| *z = classes[usize::from(*z > 0.0)]);
-        }
-        Ok(scores)
+        let datafit = self.loss.datafit();
+        self.map_scores(&x.into(), |z| match self.classes {
+            Some(classes) => classes[usize::from(z > 0.0)],
+            None => datafit.mean(z),
+        })
     }
 
     /// The probability of the larger label, under a logistic model.
     pub fn probabilities<'a>(&self, x: impl Into<Design<'a>>) -> Result<Vec<f64>, Error> {
-        if self.classes.is_none() {
-            return Err(Error::input(
-                "only a model with the logistic loss gives probabilities",
-            ));
+        let datafit = self.loss.datafit();
+        if !datafit.is_binary() {
+            let cause = "only a model with the logistic loss gives probabilities";
+            return Err(Error::input(cause));
         }
-        let scores = self.scores(&x.into())?;
-        Ok(scores
-            .into_iter()
-            .map(|z| (1.0 + (-z).exp()).recip())
-            .collect())
+        self.map_scores(&x.into(), |z| datafit.mean(z))
     }
 
-    fn scores(&self, x: &Design<'_>) -> Result<Vec<f64>, Error> {
-        if x.shape().1 != self.features {
-            return Err(Error::input(format!(
-                "X has {} columns, but the model has {}",
-                x.shape().1,
-                self.features
-            )));
+    /// Applies a function to each entry of Xw + c.
+    fn map_scores(&self, x: &Design<'_>, map: impl Fn(f64) -> f64) -> Result<Vec<f64>, Error> {
+        let (columns, features) = (x.shape().1, self.features);
+        if columns != features {
+            let cause = format!("X has {columns} columns, but the model has {features}");
+            return Err(Error::input(cause));
         }
-        let mut scores = x.predict(&self.coefficients());
-        scores.iter_mut().for_each(|z| *z += self.intercept);
-        let Some(row) = scores.iter().position(|z| !z.is_finite()) else {
-            return Ok(scores);
-        };
-        Err(Error::input(x.fault().unwrap_or_else(|| {
-            format!("the prediction for row {} overflows", row + 1)
-        })))
+        let products = x.product(&self.coefficients());
+        let scores = products.iter().map(|z| z + self.intercept);
+        if let Some((row, _)) = (1..).zip(scores.clone()).find(|(_, z)| !z.is_finite()) {
+            x.check_finite()?;
+            let cause = format!("the prediction for row {row} overflows");
+            return Err(Error::input(cause));
+        }
+        Ok(scores.map(map).collect())
     }
 
     /// The model as versioned JSON, which every later release reads. Digits round-trip exactly.
@@ -151,47 +161,31 @@ impl Model {
             )));
         }
         let saved: Saved = serde_json::from_value(json).map_err(|error| refuse(&error))?;
-        let faults = [
-            (
-                saved.columns.len() != saved.coefficients.len(),
-                "`columns` and `coefficients` differ in length",
-            ),
-            (
-                !saved.columns.is_sorted_by(|a, b| a < b),
-                "`columns` does not rise",
-            ),
-            (
-                saved.columns.last().is_some_and(|&j| j >= saved.features),
-                "a column lies past `features`",
-            ),
-            (
-                saved.features > u32::MAX as usize,
-                "there are too many `features`",
-            ),
-            (
-                saved
-                    .names
-                    .as_ref()
-                    .is_some_and(|names| names.len() != saved.features),
-                "`names` and `features` disagree",
-            ),
-            (
-                (saved.loss.parse::<Loss>()? == Loss::Logistic) != saved.classes.is_some(),
-                "`loss` and `classes` disagree",
-            ),
-        ];
-        if let Some((_, fault)) = faults.iter().find(|(holds, _)| *holds) {
-            return Err(refuse(fault));
-        }
+        let (loss, features): (Loss, _) = (saved.loss.parse()?, saved.features);
+        let require = |holds: bool, fault: &str| holds.then_some(()).ok_or_else(|| refuse(&fault));
+        let (columns, is_binary) = (&saved.columns, loss.datafit().is_binary());
+        let is_paired = columns.len() == saved.coefficients.len();
+        require(is_paired, "`columns` and `coefficients` differ in length")?;
+        let is_rising = columns.is_sorted_by(|a, b| a < b);
+        require(is_rising, "`columns` does not rise")?;
+        let is_within = columns.iter().all(|&j| j < features);
+        require(is_within, "a column lies past `features`")?;
+        let is_indexable = features <= u32::MAX as usize;
+        require(is_indexable, "there are too many `features`")?;
+        let names = saved.names.as_ref().map_or(features, Vec::len);
+        require(names == features, "`names` and `features` disagree")?;
+        let has_classes = saved.classes.is_some();
+        require(has_classes == is_binary, "`loss` and `classes` disagree")?;
         Ok(Self {
             alpha: saved.alpha,
             l1_ratio: saved.l1_ratio,
-            features: saved.features,
+            features,
             selected: saved.columns.into_iter().zip(saved.coefficients).collect(),
             intercept: saved.intercept,
             classes: saved.classes,
             names: saved.names,
             index_base: saved.index_base,
+            loss,
         })
     }
 }

@@ -1,8 +1,11 @@
-//! What a caller may say about a fit. Nothing needs saying.
+//! The settings of a fit. Each has a default.
 
 use std::time::Duration;
 
 use krylith_runtime::{Hardware, named_choice};
+
+use crate::datafit::Datafit;
+use crate::datafits::{logistic, squared};
 
 named_choice! {
     /// The method that works on each working set.
@@ -21,12 +24,21 @@ named_choice! {
 }
 
 named_choice! {
-    /// How a prediction z is held against a response y.
+    /// The loss of a prediction z for a response y.
     Loss {
         /// (y − z)²/2.
         Squared = "squared",
         /// log(1 + exp(∓z)), with − for the larger of two labels.
         Logistic = "logistic",
+    }
+}
+
+impl Loss {
+    pub(crate) fn datafit(self) -> Box<dyn Datafit> {
+        match self {
+            Self::Squared => Box::new(squared::Squared),
+            Self::Logistic => Box::new(logistic::Logistic),
+        }
     }
 }
 
@@ -90,7 +102,8 @@ pub struct Options {
     /// The method.
     pub method: Method,
     /// Converged means a duality gap of at most this times the objective at w = 0. The default is
-    /// 1e-6. At α = 0 it means a gradient of at most `tol`/10⁴ times that at w = 0.
+    /// 1e-6. At α = 0 it means a gradient of at most `tol`/10⁴ times that at w = 0, and a Newton step
+    /// that would gain at most `tol` times the objective.
     pub tol: f64,
     /// Demands `tol` even at its default, so that a fit never ends as `rounding-limited`. Any other
     /// `tol` does so too.
@@ -117,11 +130,23 @@ impl Default for Options {
             weights: None,
             start: None,
             method: Method::Auto,
-            tol: 1e-6,
+            tol: Self::DEFAULT_TOL,
             is_tolerance_named: false,
             max_iterations: None,
             time_limit: None,
             hardware: Hardware::default(),
         }
+    }
+}
+
+impl Options {
+    pub(crate) const DEFAULT_TOL: f64 = 1e-6;
+
+    pub(crate) fn demands_tolerance(&self) -> bool {
+        self.is_tolerance_named || self.tol != Self::DEFAULT_TOL
+    }
+
+    pub(crate) fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row])
     }
 }

@@ -1,180 +1,123 @@
-//! Runs a path on all the rows and on each fold, on the device that suits it.
+//! Runs a path on all the rows and on each fold, with the method and the device that suit it.
 
+use std::marker::PhantomData;
 use std::ops::ControlFlow;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use krylith_core::{Progress, Status, Stop};
+use krylith_core::{Collective, Status};
 use krylith_optim::proximal::Scheme;
 use krylith_runtime::{
-    Backend, CollectiveStop, Context, Error, Notes, Phase, Precision, Task, agree, labels,
-    on_regression_target,
+    Backend, Context, Error, Phase, Precision, Task, agree, labels, on_regression_target,
 };
 use rayon::prelude::*;
 
-use crate::coordinate::CoordinateDescent;
+use crate::budget::{Budget, Observer, Supervisor};
+use crate::datafit::Datafit;
 use crate::design::Design;
-use crate::engine::{Budget, Engine};
-use crate::inputs::{self, Split};
-use crate::model::Model;
-use crate::options::{Loss, Method, Options};
-use crate::problem::{Form, Problem};
-use crate::proximal::ProximalEngine;
+use crate::folds::{Split, splits};
+use crate::inputs;
+use crate::options::{Method, Options};
+use crate::penalty::Penalty;
+use crate::problem::Problem;
+use crate::response::Response;
 use crate::solution::{Fit, Report, Solution, Validation};
 use crate::solver::Solver;
-use crate::validation::Curve;
+use crate::solvers::proximal::ProximalGradient;
+use crate::subproblem::InnerSolver;
 
-const MOST_ITERATIONS: usize = 10_000_000;
-
-type Observer<'a> = dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a;
-
-/// What all the paths of one fit share.
-struct Job<'a> {
+/// What the paths of one fit share. P is the penalty, and C its solver for `Method::Cd`.
+struct Paths<'a, P, C> {
     x: &'a Design<'a>,
     y: &'a [f64],
     options: &'a Options,
-    form: Form,
+    datafit: &'a dyn Datafit,
     alphas: &'a [f64],
     method: Method,
     context: Mutex<&'a mut Context>,
-    collective: CollectiveStop,
-    stop: Stop,
-    observer: &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync),
+    supervisor: Supervisor<'a>,
+    types: PhantomData<fn() -> (P, C)>,
 }
 
-/// One path: on all the rows, or on a fold.
-#[derive(Default)]
-struct Trail {
-    fits: Vec<crate::solver::Fit>,
-    /// On a fold's held-out rows.
+/// The outcome of one path.
+struct Path {
+    status: Status,
+    iterations: usize,
+    /// On all the rows, the fit at each α. On a fold, the error on its held-out rows instead.
+    fits: Vec<Fit>,
     errors: Vec<f64>,
 }
 
-/// Fits one α, a path of them, or the best of a path by cross-validation.
-pub fn fit(
-    x: &Design<'_>,
-    y: &[f64],
-    options: &Options,
-    observer: &mut Observer<'_>,
-) -> Result<Solution, Error> {
-    Context::new(&options.hardware, options.time_limit)?
-        .run(|context| run(context, x, y, options, observer))
-}
-
-fn run(
+pub fn fit<P: Penalty, C: InnerSolver<P> + Default + 'static>(
     context: &mut Context,
     x: &Design<'_>,
     y: &[f64],
     options: &Options,
     observer: &mut Observer<'_>,
 ) -> Result<Solution, Error> {
-    let (samples, features) = x.shape();
-    let (comm, total_weight) = (
-        options.hardware.comm(),
-        inputs::check(x.shape(), y, options)?,
-    );
-    let (classes, signs) = (options.loss == Loss::Logistic)
-        .then(|| labels::classes(comm, y))
-        .transpose()?
-        .unzip();
+    let (comm, datafit) = (options.hardware.comm(), &*options.loss.datafit());
+    let total_weight = inputs::check(x.shape(), y, options)?;
+    let labels = datafit.is_binary().then(|| labels::classes(comm, y));
+    let (classes, signs) = labels.transpose()?.unzip();
     let y = signs.as_deref().unwrap_or(y);
-    if let (Some(signs), Some(weights)) = (&signs, &options.weights) {
-        inputs::check_both_classes(comm, signs, weights, "the rows with weight")?;
-    }
-    let splits = agree(comm, inputs::splits(y, options))?;
+    let response = Response::new(datafit, y, options.weights.as_deref(), options);
+    inputs::check_classes(&response, "the rows with weight")?;
+    let splits = agree(comm, splits(y, datafit.is_binary(), options))?;
     let at_once = (1 + splits.len()).min(rayon::current_num_threads());
-    let bytes = (at_once * (100 * features + 40 * samples)) as f64;
-    context.check_memory("the fit", bytes, 12.0 * x.lines.values().len() as f64)?;
+    let bytes = at_once * (100 * x.shape().1 + 40 * y.len());
+    context.check_memory("the fit", bytes as f64, 12.0 * x.entries() as f64)?;
 
-    let form = Form {
-        is_logistic: options.loss == Loss::Logistic,
-        l1_ratio: options.l1_ratio,
-        has_intercept: options.intercept,
-        standardizes: options.standardize,
-        is_positive: options.positive,
-    };
-    let problem =
-        Problem::new(comm, x, y, options.weights.as_deref(), form).map_err(Error::input)?;
-    let alphas = inputs::alphas(&options.strength, total_weight, problem.alpha_max())?;
-    let method = place(context, x, options, alphas.len() * (1 + splits.len()))?;
+    let problem = Problem::new(x, response, options)?;
+    problem.features.explain(&mut context.notes);
+    let alpha_max = P::alpha_max(&problem, options);
+    let alphas = inputs::alphas(&options.strength, total_weight, alpha_max)?;
+    let method = choose_method(context, x, options, alphas.len() * (1 + splits.len()))?;
     context.enter(Phase::Solve);
-    let (collective, backend) = (context.stop(), context.target().backend());
 
-    let watch = Mutex::new((observer, 0, ControlFlow::Continue(())));
-    let observer = |progress: Progress| {
-        let Ok(mut watch) = watch.lock() else {
-            return ControlFlow::Break(());
-        };
-        let (observer, iterations, flow) = &mut *watch;
-        *iterations += progress.iteration;
-        if flow.is_continue() {
-            *flow = collective.agree(observer(Progress::new(*iterations, progress.residual)));
-        }
-        *flow
-    };
-    let stop = Stop {
-        max_iterations: options.max_iterations.unwrap_or(MOST_ITERATIONS),
-        deadline: collective.deadline(),
-    };
-    let job = Job {
+    // A device has one queue, and ranks must keep in step, so there the folds take turns.
+    let is_parallel = context.target().backend() == Backend::Cpu;
+    let observer = Mutex::new(observer);
+    let observer =
+        |progress| (observer.lock()).map_or(ControlFlow::Break(()), |mut call| call(progress));
+    let paths = Paths::<P, C> {
         x,
         y,
         options,
-        form,
+        datafit,
         alphas: &alphas,
         method,
+        supervisor: Supervisor::new(context.stop(), &observer),
         context: Mutex::new(context),
-        collective: collective.clone(),
-        stop,
-        observer: &observer,
+        types: PhantomData,
     };
-    let trail = |k: usize| match k.checked_sub(1) {
-        None => job.follow(&problem, None),
-        Some(fold) => job.validate(&splits[fold], fold),
+    let run = |k: usize| match k {
+        0 => paths.follow(&problem, None),
+        _ => paths.validate(&splits[k - 1], k, splits.len(), alpha_max),
     };
-    // A device has one queue, and ranks must keep in step, so there the folds take turns.
-    let mut trails: Vec<Trail> = match backend {
-        Backend::Cpu => (0..1 + splits.len())
-            .into_par_iter()
-            .with_max_len(1)
-            .map(trail)
-            .collect::<Vec<_>>(),
-        _ => (0..=splits.len()).map(trail).collect(),
-    }
-    .into_iter()
-    .collect::<Result<_, _>>()?;
+    let all = 0..1 + splits.len();
+    let outcomes: Vec<_> = match is_parallel {
+        true => all.into_par_iter().with_max_len(1).map(run).collect(),
+        false => all.map(run).collect(),
+    };
+    let mut folds = outcomes.into_iter().collect::<Result<Vec<Path>, _>>()?;
 
-    let all_fits = trails.iter().flat_map(|trail| &trail.fits);
-    let status = all_fits
-        .clone()
-        .map(|fit| fit.status)
-        .max()
-        .unwrap_or(Status::Converged);
-    let iterations: usize = all_fits.map(|fit| fit.iterations).sum();
-    let path = (trails.remove(0).fits.into_iter().zip(&alphas))
-        .map(|(fit, &alpha)| Fit {
-            model: Model {
-                alpha,
-                l1_ratio: options.l1_ratio,
-                features,
-                selected: fit.selected,
-                intercept: fit.intercept,
-                classes,
-                names: None,
-                index_base: None,
-            },
-            status: fit.status,
-            objective: fit.objective,
-            gap: fit.gap,
-            iterations: fit.iterations,
-        })
-        .collect();
-    let validation = (!trails.is_empty()).then(|| validation(trails, &mut context.notes));
+    let status = (folds.iter().map(|path| path.status)).fold(Status::Converged, Ord::max);
+    let iterations = folds.iter().map(|path| path.iterations).sum();
+    let mut path = folds.remove(0).fits;
+    path.iter_mut().for_each(|fit| fit.model.classes = classes);
+    let validation = Validation::new(folds.into_iter().map(|fold| fold.errors).collect());
+    let notes = &mut context.notes;
+    if (validation.as_ref()).is_some_and(|found| found.best > 0 && found.best + 1 == path.len()) {
+        notes.warn("the best α is the path's smallest, so a path that goes lower may do better");
+    }
+    if status == Status::Unbounded {
+        notes.warn("the classes are separable, wholly or in part, so at α = 0 no minimiser exists");
+    }
     let (execution, warnings) = context.report();
     let report = Report {
         status,
         method,
         iterations,
-        alpha_max: problem.alpha_max(),
+        alpha_max,
         execution,
         warnings,
     };
@@ -185,42 +128,22 @@ fn run(
     })
 }
 
-fn validation(folds: Vec<Trail>, notes: &mut Notes) -> Validation {
-    let errors: Vec<_> = folds.into_iter().map(|fold| fold.errors).collect();
-    let Curve {
-        means,
-        standard_errors,
-        best,
-        one_standard_error,
-    } = Curve::new(&errors);
-    if best > 0 && best + 1 == means.len() {
-        notes.warn("the best α is the path's smallest, so a path that goes lower may do better");
-    }
-    Validation {
-        errors,
-        means,
-        standard_errors,
-        best,
-        one_standard_error,
-    }
-}
-
-/// The method and its device, for this many fits.
-fn place(
+/// Chooses the method for this many fits, and opens its device.
+fn choose_method(
     context: &mut Context,
     x: &Design<'_>,
     options: &Options,
     fits: usize,
 ) -> Result<Method, Error> {
-    /// A guess at the iterations of a fit, and at its working set's share of the entries.
-    const TYPICAL: (f64, f64) = (200.0, 0.3);
+    /// Guesses at the iterations of a fit, and at its working set's share of the entries.
+    const ITERATIONS: f64 = 200.0;
+    const SHARE: f64 = 0.3;
     let (hardware, notes) = (&options.hardware, &mut context.notes);
     let asks_for_device = hardware.asks_for_gpu() || hardware.precision == Precision::Mixed;
     let method = match (options.method, asks_for_device) {
         (Method::Cd, _) if hardware.is_distributed() => {
-            return Err(Error::input(
-                "cd is a sequential sweep, so it cannot run across ranks: use fista",
-            ));
+            let cause = "cd is a sequential sweep, so it cannot run across ranks: use fista";
+            return Err(Error::input(cause));
         }
         (Method::Auto, _) if hardware.is_distributed() => Method::Fista,
         (Method::Auto, true) => {
@@ -238,88 +161,105 @@ fn place(
         }
         (method, _) => method,
     };
-    if method == Method::Cd {
-        return Ok(method);
+    if method != Method::Cd {
+        let (iterations, stored_bytes) =
+            (ITERATIONS * fits as f64, SHARE * 24.0 * x.entries() as f64);
+        context.choose_regression_target(Task {
+            stored_bytes,
+            streamed_bytes: iterations * stored_bytes,
+            iterations,
+            ..Task::default()
+        })?;
     }
-    let (iterations, stored_bytes) = (
-        TYPICAL.0 * fits as f64,
-        TYPICAL.1 * 24.0 * x.lines.values().len() as f64,
-    );
-    let task = Task {
-        stored_bytes,
-        streamed_bytes: iterations * stored_bytes,
-        iterations,
-        needs_host: false,
-        needs_single: false,
-    };
-    context.choose_regression_target(task)?;
     Ok(method)
 }
 
-impl<'a> Job<'a> {
+impl<'a, P: Penalty, C: InnerSolver<P> + Default + 'static> Paths<'a, P, C> {
     fn context(&self) -> MutexGuard<'_, &'a mut Context> {
         self.context.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn engine(&self) -> Result<Box<dyn Engine>, Error> {
+    fn inner_solver(&self) -> Result<Box<dyn InnerSolver<P>>, Error> {
         let scheme = match self.method {
-            Method::Auto | Method::Cd => return Ok(Box::new(CoordinateDescent::default())),
+            Method::Auto | Method::Cd => return Ok(Box::new(C::default())),
             Method::Fista => Scheme::FISTA,
             Method::Ista => Scheme::ISTA,
             Method::Bb => Scheme::BarzilaiBorwein,
         };
         let target = self.context().target().clone();
-        Ok(
-            on_regression_target!(&target, backend => Box::new(ProximalEngine::new(Clone::clone(backend), scheme))),
-        )
+        Ok(on_regression_target!(&target, backend => {
+            Box::new(ProximalGradient::new(Clone::clone(backend), scheme))
+        }))
     }
 
-    fn validate(&self, split: &Split, fold: usize) -> Result<Trail, Error> {
-        let comm = self.options.hardware.comm();
-        let (training, test) = split.weights(self.y.len(), self.options.weights.as_deref());
-        if self.form.is_logistic {
-            inputs::check_both_classes(
-                comm,
-                self.y,
-                &training,
-                &format!("the training rows of fold {}", fold + 1),
-            )?;
+    /// Runs a fold, counted from 1.
+    fn validate(
+        &self,
+        split: &Split,
+        fold: usize,
+        folds: usize,
+        alpha_max: f64,
+    ) -> Result<Path, Error> {
+        let (training, test) = split.weights(self.y.len(), self.options);
+        let response = Response::new(self.datafit, self.y, Some(&training), self.options);
+        inputs::check_classes(&response, &format!("the training rows of fold {fold}"))?;
+        let mut budget = Budget::new(&self.supervisor, None);
+        let done = (fold - 1) as f64 / folds as f64;
+        let should_stop = self.supervisor.should_stop("cross-validating", done);
+        let is_stopped = response.comm.any(should_stop) && !budget.spend(0);
+        // A path down from α_max = 0 holds only the model w = 0, so that is the one to validate.
+        if is_stopped || alpha_max == 0.0 && self.alphas[0] == 0.0 {
+            let error = response.validation_error(&response.null_prediction(), &test);
+            return Ok(Path {
+                status: budget.ended.unwrap_or(Status::Converged),
+                iterations: 0,
+                fits: Vec::new(),
+                errors: vec![error; self.alphas.len()],
+            });
         }
-        let problem =
-            Problem::new(comm, self.x, self.y, Some(&training), self.form).map_err(Error::input)?;
-        let mut trail = self.follow(&problem, Some(&test))?;
-        trail
-            .fits
-            .iter_mut()
-            .for_each(|fit| fit.selected = Vec::new());
-        Ok(trail)
+        self.follow(&Problem::new(self.x, response, self.options)?, Some(&test))
     }
 
-    fn follow(&self, problem: &Problem<'_>, test: Option<&[f64]>) -> Result<Trail, Error> {
-        let mut solver = Solver::new(problem, self.engine()?, self.options.start.as_deref());
-        let mut trail = Trail::default();
+    /// Solves for each α in turn. `test` weights the held-out rows of a fold.
+    fn follow(&self, problem: &Problem<'_>, test: Option<&[f64]>) -> Result<Path, Error> {
+        let mut solver = Solver::new(problem, self.options, self.inner_solver()?);
+        let mut path = Path {
+            status: Status::Converged,
+            iterations: 0,
+            fits: Vec::new(),
+            errors: Vec::new(),
+        };
         for (k, &alpha) in self.alphas.iter().enumerate() {
-            let (tol, ahead) = (self.options.tol, self.alphas.len() - 1 - k);
-            let solve = |solver: &mut Solver<'_>| {
-                solver.solve(
-                    alpha,
-                    tol,
-                    ahead,
-                    &mut Budget::new(self.stop, self.observer),
-                )
+            let solve = |solver: &mut Solver<'_, P>| {
+                let mut budget = Budget::new(&self.supervisor, self.options.max_iterations);
+                solver.solve(alpha, self.alphas.len() - 1 - k, &mut budget)
             };
-            let mut fit = solve(&mut solver).or_else(|error| {
+            let fit = solve(&mut solver).or_else(|error| {
                 self.context().fall_back(error)?;
-                solver.replace_engine(self.engine()?);
+                solver.replace_inner(self.inner_solver()?);
                 Ok::<_, Error>(solve(&mut solver)?)
             })?;
-            fit.status = self.collective.explain(fit.status);
             self.context().count_iterations(fit.iterations);
-            trail.fits.push(fit);
-            trail
-                .errors
-                .extend(test.map(|weights| solver.validation_error(weights)));
+            let (status, prediction) = (fit.status, &solver.evaluation.prediction);
+            path.status = path.status.max(status);
+            path.iterations += fit.iterations;
+            let is_stopped = matches!(status, Status::Interrupted | Status::TimeLimit);
+            let skipped = if is_stopped {
+                &self.alphas[k + 1..]
+            } else {
+                &[]
+            };
+            if let Some(test) = test {
+                let error = problem.response.validation_error(prediction, test);
+                path.errors.resize(k + 1 + skipped.len(), error);
+            } else {
+                path.fits.push(fit);
+                (path.fits).extend(skipped.iter().map(|&alpha| solver.skip(alpha, status)));
+            }
+            if is_stopped {
+                break;
+            }
         }
-        Ok(trail)
+        Ok(path)
     }
 }

@@ -1,39 +1,32 @@
-//! The design matrix X as the caller stores it, by rows or by columns. It is never transposed whole.
+//! Passes over X as the caller stores it, by rows or by columns. It is never transposed whole.
 
 use std::ops::Range;
 
 use krylith_cpu::memory::{split_by, tabulate, zeroed};
+use krylith_runtime::Error;
 use rayon::prelude::*;
 
 use crate::design::Design;
 
 impl Design<'_> {
-    /// The same matrix, borrowed.
-    pub(crate) fn view(&self) -> Design<'_> {
-        Design {
-            lines: self.lines.view(),
-            is_by_rows: self.is_by_rows,
-        }
-    }
-
     /// Xw.
-    pub(crate) fn predict(&self, w: &[f64]) -> Vec<f64> {
-        self.product(w, self.is_by_rows)
+    pub(crate) fn product(&self, w: &[f64]) -> Vec<f64> {
+        self.multiply(w, self.is_by_rows)
     }
 
     /// Xᵀr.
-    pub(crate) fn correlate(&self, r: &[f64]) -> Vec<f64> {
-        self.product(r, !self.is_by_rows)
+    pub(crate) fn transpose_product(&self, r: &[f64]) -> Vec<f64> {
+        self.multiply(r, !self.is_by_rows)
     }
 
-    fn product(&self, x: &[f64], gathers: bool) -> Vec<f64> {
+    fn multiply(&self, x: &[f64], gathers: bool) -> Vec<f64> {
         if gathers {
             return self.lines.map(
                 #[inline(always)]
                 |_, line| line.dot(x),
             );
         }
-        let fold = self.lines.fold(
+        let (_, sums) = self.lines.fold(
             self.lines.shape().1,
             #[inline(always)]
             |k, line, sums| {
@@ -42,18 +35,18 @@ impl Design<'_> {
                 }
             },
         );
-        fold.1
+        sums
     }
 
-    /// z = Xw, and Xᵀr for rᵢ = `respond(i, zᵢ)`. By rows, X is read once.
-    pub(crate) fn round_trip(
+    /// z = Xw, and Xᵀr for rᵢ = `slope(i, zᵢ)`. By rows, X is read once.
+    pub(crate) fn both_products(
         &self,
         w: &[f64],
-        respond: impl Fn(usize, f64) -> f64 + Sync,
+        slope: impl Fn(usize, f64) -> f64 + Sync,
     ) -> (Vec<f64>, Vec<f64>) {
         if !self.is_by_rows {
-            let z = self.predict(w);
-            let correlations = self.correlate(&tabulate(z.len(), |i| respond(i, z[i])));
+            let z = self.product(w);
+            let correlations = self.transpose_product(&tabulate(z.len(), |i| slope(i, z[i])));
             return (z, correlations);
         }
         self.lines.fold(
@@ -61,20 +54,23 @@ impl Design<'_> {
             #[inline(always)]
             |i, row, sums| {
                 let z = row.dot(w);
-                row.add_to(respond(i, z), sums);
+                row.add_to(slope(i, z), sums);
                 z
             },
         )
     }
 
     /// For each column, the sums of `terms(row, entry)` over its stored entries.
-    pub(crate) fn column_sums(&self, terms: impl Fn(usize, f64) -> [f64; 4] + Sync) -> Vec<f64> {
+    pub(crate) fn column_sums(
+        &self,
+        terms: impl Fn(usize, f64) -> [f64; 4] + Sync,
+    ) -> Vec<[f64; 4]> {
         #[inline(always)]
         fn add(sums: &mut [f64; 4], terms: [f64; 4]) {
             *sums = std::array::from_fn(|k| sums[k] + terms[k]);
         }
         if self.is_by_rows {
-            let fold = self.lines.fold(
+            let (_, sums) = self.lines.fold(
                 4 * self.shape().1,
                 #[inline(always)]
                 |i, row, sums| {
@@ -85,9 +81,9 @@ impl Design<'_> {
                     );
                 },
             );
-            return fold.1;
+            return bytemuck::cast_vec(sums);
         }
-        let columns = self.lines.map(
+        self.lines.map(
             #[inline(always)]
             |_, column| {
                 let mut sums = [0.0; 4];
@@ -97,29 +93,24 @@ impl Design<'_> {
                 );
                 sums
             },
-        );
-        columns.into_flattened()
+        )
     }
 
-    /// Names an entry that is not finite, if there is one.
-    pub(crate) fn fault(&self) -> Option<String> {
+    /// Refuses an entry that is not finite.
+    pub(crate) fn check_finite(&self) -> Result<(), Error> {
         let mut found = None;
-        self.for_each(|i, j, value| {
-            found = found.or((!value.is_finite()).then_some((i + 1, j + 1, value)))
-        });
-        found.map(|(i, j, value)| format!("entry ({i}, {j}) of X is {value}"))
+        self.for_each(|i, j, x| found = found.or((!x.is_finite()).then_some((i + 1, j + 1, x))));
+        let refuse = |(i, j, x)| Err(Error::input(format!("entry ({i}, {j}) of X is {x}")));
+        found.map_or(Ok(()), refuse)
     }
 
     /// Calls `visit(row, column, entry)` for each stored entry, on one thread.
     pub(crate) fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
         let line = self.lines.reader();
         for k in 0..self.lines.shape().0 {
-            line(k).for_each(|at, x| {
-                if self.is_by_rows {
-                    visit(k, at, x)
-                } else {
-                    visit(at, k, x)
-                }
+            line(k).for_each(|at, x| match self.is_by_rows {
+                true => visit(k, at, x),
+                false => visit(at, k, x),
             });
         }
     }
@@ -139,9 +130,6 @@ impl Design<'_> {
                 });
             }
         });
-        Design {
-            lines: self.lines.with_values(values.into()),
-            is_by_rows: self.is_by_rows,
-        }
+        Design::new(self.lines.with_values(values.into()), self.is_by_rows)
     }
 }

@@ -14,7 +14,7 @@ pub struct Solution {
     pub path: Vec<Fit>,
     /// Present after cross-validation.
     pub validation: Option<Validation>,
-    /// The verdict on the whole.
+    /// The status of the whole fit, and where it ran.
     pub report: Report,
 }
 
@@ -58,7 +58,29 @@ pub struct Validation {
     pub one_standard_error: usize,
 }
 
-/// The verdict on all the fits of a path and of its folds.
+impl Validation {
+    /// From each fold's errors, if there is a fold.
+    pub(crate) fn new(errors: Vec<Vec<f64>>) -> Option<Self> {
+        let (count, places) = (errors.len() as f64, 0..errors.first()?.len());
+        let at = |k: usize| errors.iter().map(move |fold| fold[k]);
+        let mean = |k| at(k).map(|error| error / count).sum();
+        let means: Vec<f64> = places.clone().map(mean).collect();
+        let spread = |k| at(k).map(|error| error - means[k]).fold(0.0, f64::hypot);
+        let standard_error = |k| spread(k) / (count * (count - 1.0).max(1.0)).sqrt();
+        let standard_errors: Vec<f64> = places.clone().map(standard_error).collect();
+        let best = places.min_by(|&a, &b| means[a].total_cmp(&means[b]))?;
+        let is_near = |&k: &usize| means[k] <= means[best] + standard_errors[best];
+        Some(Self {
+            one_standard_error: (0..best).find(is_near).unwrap_or(best),
+            errors,
+            means,
+            standard_errors,
+            best,
+        })
+    }
+}
+
+/// A summary of all the fits of a path and of its folds.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
@@ -84,6 +106,7 @@ impl Report {
             Status::MaxIterations => "allow more iterations, or resume from these coefficients",
             Status::TimeLimit => "allow more time, or resume from these coefficients",
             Status::Interrupted => "resume from these coefficients",
+            Status::Unbounded => "the coefficients would grow without limit: use an α above 0",
             Status::NonFinite => "a number left the range of f64: check the scale of the data",
             _ => {
                 "rounding hides any further progress: try a larger tol or a larger α, or standardise"

@@ -1,331 +1,478 @@
-//! The rounds that take the coefficients to a certified optimum, for one α after another.
+//! The outer loop: a proximal Newton method on growing working sets, stopped by the duality gap.
+//!
+//! Each round costs a pass over X. Its model starts from the exact gradient, so it also corrects the
+//! rounding errors of the last round. It follows skglm (Bertrand et al., 2022).
 
-use krylith_core::{Collective, DeviceError, Status};
+use krylith_core::{DeviceError, Status};
 use krylith_cpu::memory::{tabulate, zeroed};
+use krylith_cpu::rows;
 
-use crate::certificate::{Standing, Verdict};
+use crate::budget::Budget;
 use crate::columns::Selection;
-use crate::engine::Task;
-use crate::penalty::Penalty;
+use crate::model::Model;
+use crate::options::Options;
+use crate::penalty::{Gap, Penalty};
+use crate::problem::{Evaluation, Problem};
+use crate::refinement::{COMBINATION_ERROR, Refinement, affordable_columns, refine};
+use crate::response::StepKind;
+use crate::solution::Fit;
+use crate::subproblem::{InnerSolver, Subproblem};
 use crate::working_set::WorkingSet;
-use crate::{Budget, Engine, Problem};
 
-/// Rounds in a row that gain nothing before the solver gives up.
-const PATIENCE: usize = 6;
-/// The share of the tolerance that a last round aims for, as it only estimates its gap.
-const MARGIN: f64 = 0.4;
-/// The tolerance on a gradient, where there is no penalty, as a share of that on a gap.
-const UNPENALISED_TOLERANCE: f64 = 1e-4;
+/// Rounds in a row without progress before every affordable column is refined, and before giving up.
+const STALLED: usize = 2;
+const STAGNATED: usize = 6;
+/// With this many iterations a round costs more than a cheap refinement.
+const SLOW_ROUND: usize = 200;
+/// The tolerance on the gradient at α = 0, as a share of that on a gap.
+const GRADIENT_TOLERANCE: f64 = 1e-4;
 
-/// The answer for one α, in the caller's units.
-#[derive(Clone, Debug)]
-pub struct Fit {
-    /// The non-zero coefficients, by column.
-    pub selected: Vec<(usize, f64)>,
-    /// The best for them.
-    pub intercept: f64,
-    /// The loss and the penalty.
-    pub objective: f64,
-    /// The duality gap, over the objective at w = 0.
-    pub gap: f64,
-    /// Why the solver stopped.
-    pub status: Status,
-    /// Sweeps of coordinate descent, or proximal steps.
-    pub iterations: usize,
-}
-
-/// Coefficients on their way along a path.
-pub struct Solver<'a> {
+/// The coefficients along a path.
+pub struct Solver<'a, P> {
     problem: &'a Problem<'a>,
-    engine: Box<dyn Engine + 'a>,
+    options: &'a Options,
+    alpha_max: f64,
+    inner: Box<dyn InnerSolver<P>>,
     w: Vec<f64>,
-    standing: Standing,
+    pub evaluation: Evaluation,
+    /// It holds the support.
     set: WorkingSet,
-    /// How many columns of the set the engine has taken in.
-    assembled: usize,
+    /// How many leading columns of the set the inner solver has.
+    kept: usize,
 }
 
-impl<'a> Solver<'a> {
-    /// Starts from the given coefficients, or from 0.
+/// The state of the rounds for one α.
+struct Rounds<P> {
+    alpha: f64,
+    /// The number of values of α that follow.
+    remaining: usize,
+    penalty: P,
+    tolerance: f64,
+    count: usize,
+    /// The least gap and objective so far, and the rounds since either fell.
+    best: (f64, f64),
+    idle: usize,
+    /// The relative distance that w has moved in those rounds.
+    drift: f64,
+    /// The kind of the last step, where that matters: at α = 0.
+    last_step: StepKind,
+    was_refined: bool,
+    /// Whether a round has taken many iterations, which shows an ill-conditioned problem.
+    is_slow: bool,
+}
+
+impl<'a, P: Penalty> Solver<'a, P> {
+    /// Starts from the caller's coefficients, or from 0.
     pub fn new(
         problem: &'a Problem<'a>,
-        engine: Box<dyn Engine + 'a>,
-        start: Option<&[f64]>,
+        options: &'a Options,
+        inner: Box<dyn InnerSolver<P>>,
     ) -> Self {
-        let features = problem.x.shape().1;
-        let mut set = WorkingSet::new(features);
-        let (w, standing) = match start.filter(|_| problem.alpha_max() > 0.0) {
-            None => (zeroed(features), problem.null_standing()),
+        let (features, alpha_max) = (&problem.features, P::alpha_max(problem, options));
+        let (p, penalty) = (features.norms.len(), P::new(problem, options, 1.0));
+        let mut set = WorkingSet::new(p);
+        let (w, evaluation) = match options.start.as_ref().filter(|_| alpha_max > 0.0) {
+            None => (zeroed(p), problem.null.clone()),
             Some(start) => {
-                let w = tabulate(features, |j| problem.to_working(j, start[j]));
-                set.add((0..features as u32).filter(|&j| w[j as usize] != 0.0));
-                let standing = problem.standing(&w);
-                (w, standing)
+                let w = tabulate(p, |j| match features.norms[j] > 0.0 {
+                    true => {
+                        penalty.project(start[j]) * features.transform(j).1 / problem.response.unit
+                    }
+                    false => 0.0,
+                });
+                set.add((0..p as u32).filter(|&j| w[j as usize] != 0.0));
+                let evaluation = problem.evaluate(&w);
+                (w, evaluation)
             }
         };
         Self {
             problem,
-            engine,
+            options,
+            alpha_max,
+            inner,
             w,
-            standing,
+            evaluation,
             set,
-            assembled: 0,
+            kept: 0,
         }
     }
 
-    /// Carries on with another engine, as after a device has failed.
-    pub fn replace_engine(&mut self, engine: Box<dyn Engine + 'a>) {
-        (self.engine, self.assembled) = (engine, 0);
+    /// Goes on with another inner solver, as after a device has failed.
+    pub fn replace_inner(&mut self, inner: Box<dyn InnerSolver<P>>) {
+        (self.inner, self.kept) = (inner, 0);
     }
 
-    /// Moves to the optimum for `alpha`. `ahead` is the number of values of α that will follow.
+    /// Moves to the optimum for `alpha`, which `remaining` smaller values will follow.
     pub fn solve(
         &mut self,
         alpha: f64,
-        tolerance: f64,
-        ahead: usize,
+        remaining: usize,
         budget: &mut Budget<'_>,
     ) -> Result<Fit, DeviceError> {
-        let (problem, penalty) = (self.problem, self.problem.penalty(alpha));
-        let tolerance = tolerance
-            * if alpha == 0.0 {
-                UNPENALISED_TOLERANCE
-            } else {
-                1.0
-            };
-        if alpha >= problem.alpha_max() {
-            return Ok(self.null_fit());
-        }
-        let (mut best, mut idle_rounds) = ((f64::INFINITY, f64::INFINITY), 0);
-        let mut round = 0;
-        loop {
-            let verdict = problem.judge(&penalty, &self.w, &self.standing);
-            let has_gained =
-                verdict.gap < 0.9 * best.0 || verdict.objective < (1.0 - 1e-13) * best.1;
-            best = (best.0.min(verdict.gap), best.1.min(verdict.objective));
-            idle_rounds = if has_gained { 0 } else { idle_rounds + 1 };
-            budget.gap = verdict.gap;
-            budget.spend(0);
-            let status = match verdict.gap {
-                gap if !(gap + verdict.objective).is_finite() => Some(Status::NonFinite),
-                gap if gap <= tolerance => Some(Status::Converged),
-                _ if idle_rounds >= PATIENCE => Some(Status::Stagnated),
-                _ => budget.ended,
-            };
-            if let Some(status) = status {
-                return Ok(self.fit(verdict, status, budget.iterations));
+        let problem = self.problem;
+        if alpha >= self.alpha_max {
+            if self.support().next().is_some() {
+                self.w.fill(0.0);
+                self.evaluation = problem.null.clone();
             }
-            let unsettled = self.grow(&penalty, verdict, ahead);
-            let reduction = match problem.form.is_logistic {
-                // A Newton step's model is good only so far.
-                true => (0.1 * unsettled).max(0.3 * verdict.gap.sqrt()).min(0.1),
-                // On a path, the few columns that α's last fall lets in are usually all.
-                false if ahead > 0 && round == 0 && unsettled < 0.3 => 0.0,
-                // While columns are still missing, precision on the others would be wasted.
-                false => (0.1 * unsettled).min(0.1),
+            return Ok(self.fit(
+                alpha,
+                problem.null.prediction.loss,
+                0.0,
+                Status::Converged,
+                0,
+            ));
+        }
+        let mut rounds = Rounds {
+            alpha,
+            remaining,
+            penalty: P::new(problem, self.options, alpha),
+            tolerance: self.options.tol
+                * if alpha == 0.0 {
+                    GRADIENT_TOLERANCE
+                } else {
+                    1.0
+                },
+            count: 0,
+            best: (f64::INFINITY, f64::INFINITY),
+            idle: 0,
+            drift: 0.0,
+            last_step: self.unknown_step(alpha),
+            was_refined: false,
+            is_slow: false,
+        };
+        loop {
+            let Evaluation {
+                prediction,
+                gradient,
+            } = &self.evaluation;
+            let loss_gap = |s| problem.response.loss_gap(prediction, None, s);
+            let gap = rounds.penalty.gap_at(&self.w, gradient, loss_gap);
+            let objective = prediction.loss + gap.penalty;
+            let has_gap_fallen = gap.relative < 0.9 * rounds.best.0;
+            rounds.idle += 1;
+            if has_gap_fallen || objective < (1.0 - 1e-13) * rounds.best.1 {
+                (rounds.idle, rounds.drift) = (0, 0.0);
+            }
+            rounds.best = (
+                rounds.best.0.min(gap.relative),
+                rounds.best.1.min(objective),
+            );
+            budget.gap = gap.relative;
+            budget.spend(0);
+
+            let is_met = gap.relative <= rounds.tolerance;
+            let may_refine = match alpha {
+                _ if !(gap.relative + objective).is_finite() => false,
+                0.0 => is_met || !has_gap_fallen || rounds.is_slow,
+                _ => !is_met,
             };
-            let aim = MARGIN * tolerance.min(verdict.gap * 0.1_f64.powi(idle_rounds as i32));
-            let target = aim.max(reduction * verdict.gap);
-            self.descend(&penalty, (verdict.gap, target), ahead, budget)?;
-            round += 1;
+            let refinement = may_refine.then(|| self.refine(&rounds, budget)).flatten();
+            if let Some((status, gap)) =
+                self.stopping_test(&rounds, gap, refinement.as_ref(), budget)
+            {
+                return Ok(self.fit(alpha, objective, gap, status, budget.iterations));
+            }
+            // A refinement may leave columns out, so the inner solver takes over once it gains little.
+            let is_worthwhile = |refinement: &Refinement| {
+                let gains = refinement.decrease > 0.1 * self.options.tol * objective;
+                !rounds.was_refined || (gains || refinement.is_complete) && rounds.idle == 0
+            };
+            match refinement.filter(is_worthwhile) {
+                Some(Refinement { w, .. }) => {
+                    self.set
+                        .add((0..w.len() as u32).filter(|&j| w[j as usize] != 0.0));
+                    self.line_search(&mut rounds, self.set.gather(&w));
+                    (rounds.was_refined, rounds.last_step) = (true, self.unknown_step(alpha));
+                    budget.spend(1);
+                }
+                None => self.inner_round(&mut rounds, gap, budget)?,
+            }
         }
     }
 
-    /// The error on held-out rows with these weights: the mean squared error, or the mean logistic loss.
-    pub fn validation_error(&self, weights: &[f64]) -> f64 {
-        let (
-            Standing {
-                products,
-                intercept,
-                ..
-            },
-            problem,
-        ) = (&self.standing, self.problem);
-        let rows = (0..weights.len()).filter(|&i| weights[i] > 0.0);
-        let losses = rows.map(|i| {
-            weights[i]
-                * problem
-                    .loss()
-                    .evaluate(products[i] + intercept, problem.y[i])
-                    .0
-        });
-        let [loss, weight] = problem.comm.totals([losses.sum(), weights.iter().sum()]);
-        loss / weight
-            * if problem.form.is_logistic {
-                1.0
-            } else {
-                2.0 * problem.unit * problem.unit
+    /// The present coefficients for an α that a stopped path never reached. Their gap is for θ = 0.
+    pub fn skip(&self, alpha: f64, status: Status) -> Fit {
+        let penalty = P::new(self.problem, self.options, alpha).restrict(&self.set.columns);
+        let objective = self.evaluation.prediction.loss + penalty.value(&self.set.gather(&self.w));
+        let null = self.problem.null.prediction.loss.max(f64::MIN_POSITIVE);
+        self.fit(alpha, objective, objective / null, status, 0)
+    }
+
+    /// What to assume until the inner solver has made a step. A penalty ensures that a minimiser exists.
+    fn unknown_step(&self, alpha: f64) -> StepKind {
+        match alpha > 0.0 || self.problem.response.datafit.is_least_squares() {
+            true => StepKind::Short,
+            false => StepKind::Long,
+        }
+    }
+
+    /// The status and the gap to end with, if the rounds are over.
+    fn stopping_test(
+        &self,
+        rounds: &Rounds<P>,
+        gap: Gap,
+        refinement: Option<&Refinement>,
+        budget: &Budget<'_>,
+    ) -> Option<(Status, f64)> {
+        let (response, prediction) = (&self.problem.response, &self.evaluation.prediction);
+        if !(gap.relative + gap.penalty + prediction.loss).is_finite() {
+            return Some((Status::NonFinite, gap.relative));
+        }
+        let (mut least_gap, mut is_confirmed) = (gap.relative, true);
+        if rounds.alpha > 0.0 {
+            least_gap = refinement.map_or(least_gap, |refined| least_gap.min(refined.gap));
+        } else {
+            // A small gradient proves little if columns are nearly collinear, or no minimiser exists.
+            let step = match refinement {
+                Some(refined) if refined.is_complete => refined.kind,
+                Some(refined) => refined.kind.max(rounds.last_step),
+                None => rounds.last_step,
+            };
+            let is_flat = gap.relative <= Options::DEFAULT_TOL * GRADIENT_TOLERANCE;
+            if is_flat && step == StepKind::Receding || response.is_separated_by(prediction) {
+                return Some((Status::Unbounded, gap.relative));
             }
+            let noise = (COMBINATION_ERROR * self.magnitude()).powi(2);
+            let allowed = self.options.tol * prediction.loss + noise;
+            is_confirmed = step == StepKind::Short
+                && refinement.is_some_and(|refined| refined.decrease <= allowed);
+        }
+        let status = match refinement {
+            _ if least_gap <= rounds.tolerance && is_confirmed => Status::Converged,
+            Some(refined) if rounds.idle >= STAGNATED => {
+                match is_confirmed && self.is_rounding_limited(rounds, refined) {
+                    true => Status::RoundingLimited,
+                    false => Status::Stagnated,
+                }
+            }
+            _ => return budget.ended.map(|status| (status, gap.relative)),
+        };
+        Some((status, least_gap))
+    }
+
+    /// Whether rounding explains every violation, and the steps still to be had are negligible.
+    fn is_rounding_limited(&self, rounds: &Rounds<P>, refined: &Refinement) -> bool {
+        const MOST_ERROR: f64 = 1e-6;
+        let (problem, gradient) = (self.problem, &self.evaluation.gradient);
+        let noise = problem.response.summation_error() * self.magnitude();
+        let violation = |j| rounds.penalty.violation(j, &self.w, gradient).abs();
+        let is_noise = |j| violation(j) <= noise * problem.features.magnitude(j);
+        let step = self.relative_distance((0..self.w.len()).map(|j| (j, refined.w[j])));
+        let error = step
+            + if refined.is_complete {
+                0.0
+            } else {
+                rounds.drift
+            };
+        !self.options.demands_tolerance() && error <= MOST_ERROR && (0..self.w.len()).all(is_noise)
+    }
+
+    /// A refinement, if rounding may keep the usual gap above the tolerance or progress has stalled.
+    fn refine(&self, rounds: &Rounds<P>, budget: &Budget<'_>) -> Option<Refinement> {
+        let features = &self.problem.features;
+        let risk = |j: usize| match rounds.alpha {
+            // Columns whose means dwarf their spreads are nearly parallel.
+            0.0 => features.means[j].abs() / features.magnitude(j),
+            _ => features.magnitude(j) / rounds.penalty.slope_scale(j),
+        };
+        // The gap is quadratic in the error of a slope.
+        let allowed = 0.1 * rounds.tolerance.max(f64::EPSILON).sqrt();
+        let noise = f64::EPSILON * self.magnitude();
+        let is_noisy = |&&j: &&u32| rounds.alpha > 0.0 && noise * risk(j as usize) > allowed;
+        let noisy = self.set.columns.iter().filter(is_noisy).count();
+        if rounds.alpha > 0.0 && noisy == 0 && rounds.idle < STALLED {
+            return None;
+        }
+        let (cheap, most) = affordable_columns(self.problem);
+        let room = match rounds.idle {
+            STALLED.. => most,
+            // Where most columns are at risk, only a stall justifies the cost.
+            _ if noisy > most => return None,
+            _ => cheap.max(2 * noisy).min(most),
+        };
+        let state = (&self.w[..], &self.evaluation);
+        refine(
+            self.problem,
+            &rounds.penalty,
+            state,
+            (room, risk),
+            budget.supervisor,
+        )
+    }
+
+    /// The size of the terms that add up to the residual, to which its rounding error is proportional.
+    fn magnitude(&self) -> f64 {
+        let terms = self
+            .support()
+            .map(|(j, w)| self.problem.features.magnitude(j) * w.abs());
+        (2.0 * self.evaluation.prediction.loss).sqrt() + terms.sum::<f64>()
+    }
+
+    /// How far some new coefficients are from w, relative to it, for columns of unit norm.
+    fn relative_distance(&self, entries: impl Iterator<Item = (usize, f64)>) -> f64 {
+        let norms = &self.problem.features.norms;
+        let distance: f64 = entries
+            .map(|(j, w)| (norms[j] * (w - self.w[j])).powi(2))
+            .sum();
+        let size: f64 = self.support().map(|(j, w)| (norms[j] * w).powi(2)).sum();
+        (distance / size).sqrt()
     }
 
     fn support(&self) -> impl Iterator<Item = (usize, f64)> {
-        let entries = self
-            .set
-            .columns
-            .iter()
-            .map(|&j| (j as usize, self.w[j as usize]));
-        entries.filter(|&(_, w)| w != 0.0)
+        let columns = self.set.columns.iter().map(|&j| j as usize);
+        columns.map(|j| (j, self.w[j])).filter(|&(_, w)| w != 0.0)
     }
 
-    fn fit(&self, verdict: Verdict, status: Status, iterations: usize) -> Fit {
-        let (selected, intercept) = self
-            .problem
-            .to_given(self.support(), self.standing.intercept);
+    /// The present coefficients, in the caller's units.
+    fn fit(&self, alpha: f64, objective: f64, gap: f64, status: Status, iterations: usize) -> Fit {
+        let (response, features) = (&self.problem.response, &self.problem.features);
+        let unscale = |(j, w)| (j, w * response.unit / features.transform(j).1);
+        let mut selected: Vec<(usize, f64)> = self.support().map(unscale).collect();
+        selected.sort_unstable_by_key(|&(j, _)| j);
+        let shift: f64 = selected
+            .iter()
+            .map(|&(j, w)| features.transform(j).0 * w)
+            .sum();
+        let intercept =
+            response.centre + response.unit * self.evaluation.prediction.intercept - shift;
         let is_finite = intercept.is_finite() && selected.iter().all(|(_, w)| w.is_normal());
         Fit {
-            selected,
-            intercept,
-            objective: verdict.objective * self.problem.unit * self.problem.unit,
-            gap: verdict.gap,
+            model: Model::new(self.options, alpha, self.w.len(), selected, intercept),
             status: if is_finite { status } else { Status::NonFinite },
+            objective: objective * response.unit * response.unit,
+            gap,
             iterations,
         }
     }
 
-    /// From α_max on, w = 0 is exact.
-    fn null_fit(&mut self) -> Fit {
-        if self.support().next().is_some() {
-            self.w.fill(0.0);
-            self.standing = self.problem.null_standing();
-        }
-        let verdict = Verdict {
-            objective: self.standing.loss,
-            gap: 0.0,
-            shrinkage: 1.0,
-        };
-        self.fit(verdict, Status::Converged, 0)
-    }
-
     /// Adds columns if any outside the set should leave 0. Gives their number over the support's.
-    fn grow(&mut self, penalty: &Penalty<'_>, verdict: Verdict, ahead: usize) -> f64 {
-        let problem = self.problem;
-        // Columns that pull nearly hard enough come along, and more of them where α will fall.
-        let share = if ahead > 0 { 0.6 } else { 0.8 };
-        let state = (penalty, &self.standing, verdict);
-        let mut candidates = self.set.candidates(problem, state, share, ahead == 0);
-        let violators = candidates
-            .iter()
-            .filter(|candidate| candidate.violates())
-            .count();
-        if problem.form.is_logistic {
-            self.assembled = 0;
-        }
+    fn grow(&mut self, rounds: &Rounds<P>, gap: Gap) -> f64 {
+        let (problem, gradient) = (self.problem, &self.evaluation.gradient);
+        let outside = |set: &WorkingSet| {
+            set.candidates(
+                problem,
+                &rounds.penalty,
+                gradient,
+                gap,
+                rounds.remaining == 0,
+            )
+        };
+        let mut candidates = outside(&self.set);
+        let violators = candidates.iter().filter(|(_, gain)| *gain > 0.0).count();
         if violators == 0 {
             return 0.0;
         }
         let support = self.support().count();
-        if problem.form.is_logistic || !self.engine.keeps_columns() {
+        if !(problem.response.datafit.is_least_squares() && self.inner.keeps_columns()) {
             self.set.retain(|j| self.w[j] != 0.0);
-            candidates = self.set.candidates(problem, state, share, ahead == 0);
-            self.assembled = 0;
+            (candidates, self.kept) = (outside(&self.set), 0);
         }
         // A round costs a pass over X, so the set starts large and grows fast.
-        let room = (problem.samples.min(self.w.len()) / 12)
-            .max(100)
-            .max(support * 3 / 2);
-        self.set.admit(candidates, room);
+        let first_size = (problem.response.samples.min(self.w.len()) / 12).max(100);
+        self.set.admit(candidates, first_size.max(support * 3 / 2));
         violators as f64 / support.max(1) as f64
     }
 
-    fn descend(
+    /// Grows the working set, and has the inner solver minimise the quadratic model on it.
+    fn inner_round(
         &mut self,
-        penalty: &Penalty<'_>,
-        (gap, target): (f64, f64),
-        ahead: usize,
+        rounds: &mut Rounds<P>,
+        gap: Gap,
         budget: &mut Budget<'_>,
     ) -> Result<(), DeviceError> {
-        let problem = self.problem;
-        let curvatures = problem
-            .form
-            .is_logistic
-            .then(|| problem.curvatures(&self.standing));
-        let selection = Selection {
-            comm: problem.comm,
-            x: &problem.x,
-            set: &self.set,
-            weights: curvatures.as_ref().unwrap_or(&problem.weights),
-            is_centred: problem.form.has_intercept,
-            reuses: if problem.form.is_logistic { 0 } else { ahead },
+        /// The share of the tolerance that a last round aims for, as it only estimates its gap.
+        const MARGIN: f64 = 0.4;
+        /// Keeps rows that are classified beyond doubt in the model.
+        const LEAST_CURVATURE: f64 = 1e-12;
+        let (problem, response) = (self.problem, &self.problem.response);
+        let is_exact = response.datafit.is_least_squares();
+        let (missing, gap) = (self.grow(rounds, gap), gap.relative);
+        let reduction = match is_exact {
+            // A Newton step is accurate only to second order.
+            false => (0.1 * missing).max(0.3 * gap.sqrt()).min(0.1),
+            // On a path, the first few columns to enter at a new α are usually all that do.
+            true if rounds.remaining > 0 && rounds.count == 0 && missing < 0.3 => 0.0,
+            // While columns are still missing, accuracy on the others would be wasted.
+            true => (0.1 * missing).min(0.1),
         };
-        if self.assembled < self.set.columns.len() {
-            self.engine.assemble(&selection, self.assembled)?;
-            self.assembled = self.set.columns.len();
-        }
-        let within = |all: &[f64]| -> Vec<f64> {
-            self.set.columns.iter().map(|&j| all[j as usize]).collect()
-        };
-        let (factors, gradient, mut w) = (
-            within(penalty.factors),
-            within(&self.standing.gradient),
-            within(&self.w),
-        );
-        let penalty = Penalty {
-            factors: &factors,
-            ..*penalty
-        };
-        let task = Task {
-            selection: &selection,
-            penalty,
-            loss: self.standing.loss,
-            gradient: &gradient,
-            gap,
-            target,
-        };
-        let old = w.clone();
-        self.engine.descend(&task, &mut w, budget)?;
-        if !w.iter().all(|w| w.is_finite()) {
-            budget.ended = Some(Status::NonFinite);
+        let least_target = MARGIN * rounds.tolerance.min(gap * 0.1_f64.powi(rounds.idle as i32));
+        let was_refined = std::mem::take(&mut rounds.was_refined);
+        rounds.count += 1;
+        if self.set.columns.is_empty() {
             return Ok(());
         }
-        self.place(&w);
-        match problem.form.is_logistic {
-            true => self.backtrack(&penalty, &gradient, (&old, w)),
-            false => self.standing = problem.standing(&self.w),
+
+        let mut curvatures;
+        let selection = if is_exact {
+            Selection::new(problem, &self.set, &response.weights, rounds.remaining)
+        } else {
+            curvatures = response.derivatives(&self.evaluation.prediction, 2);
+            rows::update(&mut curvatures, |i, c| {
+                *c = c.max(LEAST_CURVATURE * response.weights[i])
+            });
+            Selection::new(problem, &self.set, &curvatures, 0)
+        };
+        let subproblem = Subproblem {
+            selection,
+            kept: if is_exact { self.kept } else { 0 },
+            penalty: &rounds.penalty.restrict(&self.set.columns),
+            loss: self.evaluation.prediction.loss,
+            gradient: &self.set.gather(&self.evaluation.gradient),
+            gap,
+            target: least_target.max(reduction * gap),
+        };
+        let (mut w, before) = (self.set.gather(&self.w), budget.iterations);
+        self.inner.solve(&subproblem, &mut w, budget)?;
+        rounds.is_slow |= budget.iterations - before >= SLOW_ROUND;
+        self.kept = w.len();
+        if !w.iter().all(|w| w.is_finite()) {
+            budget.ended = Some(Status::NonFinite);
+        } else if is_exact && !was_refined {
+            self.set.scatter(&w, &mut self.w);
+            self.evaluation = problem.evaluate(&self.w);
+        } else {
+            // Where a refinement was needed, rounding may have misled the inner solver.
+            self.line_search(rounds, w);
         }
         Ok(())
     }
 
-    fn place(&mut self, w: &[f64]) {
-        for (&j, &w) in self.set.columns.iter().zip(w) {
-            self.w[j as usize] = w;
-        }
-    }
-
-    /// Halves the step from `old` to `w` until the logistic objective falls as its model promised.
-    fn backtrack(
-        &mut self,
-        penalty: &Penalty<'_>,
-        gradient: &[f64],
-        (old, mut w): (&[f64], Vec<f64>),
-    ) {
+    /// Moves the working set's coefficients towards `w`, halving the step until Armijo's test holds.
+    fn line_search(&mut self, rounds: &mut Rounds<P>, mut w: Vec<f64>) {
         const SUFFICIENT_DECREASE: f64 = 1e-3;
-        let problem = self.problem;
-        let before = self.standing.loss + penalty.value(old);
-        let slope: f64 = (0..w.len()).map(|k| gradient[k] * (w[k] - old[k])).sum();
-        let mut promised = (slope + penalty.value(&w) - penalty.value(old)).min(0.0);
+        let (problem, set, start) = (self.problem, &self.set, &self.evaluation.prediction);
+        let (penalty, old) = (rounds.penalty.restrict(&set.columns), set.gather(&self.w));
+        let columns = || set.columns.iter().map(|&j| j as usize);
+        let along = |w: &[f64], entry: &dyn Fn(usize) -> f64| -> f64 {
+            columns()
+                .enumerate()
+                .map(|(k, j)| entry(j) * (w[k] - old[k]))
+                .sum()
+        };
+        let noise = f64::EPSILON * self.magnitude() * (2.0 * start.loss).sqrt();
+        let ceiling = (start.loss + penalty.value(&old)) * (1.0 + 1e-14) + noise;
+        let slope = along(&w, &|j| self.evaluation.gradient[j]);
+        let mut predicted = (slope + penalty.value(&w) - penalty.value(&old)).min(0.0);
+        rounds.drift += self.relative_distance(columns().zip(w.iter().copied()));
+        rounds.last_step = StepKind::Short;
         for _ in 0..40 {
-            let products = problem.x.predict(&self.w);
-            let centres = self
-                .set
-                .columns
-                .iter()
-                .map(|&j| problem.centres[j as usize]);
-            let drift: f64 = centres
-                .zip(w.iter().zip(old))
-                .map(|(centre, (w, old))| centre * (w - old))
-                .sum();
-            let (intercept, loss) =
-                problem.best_intercept(&products, self.standing.intercept - drift);
-            if loss + penalty.value(&w) <= before * (1.0 + 1e-14) + SUFFICIENT_DECREASE * promised {
-                self.standing = problem.logistic_standing(products, intercept, loss);
+            set.scatter(&w, &mut self.w);
+            let guess = start.intercept - along(&w, &|j| problem.features.centre(j));
+            let products = problem.features.x.product(&self.w);
+            let trial = problem.response.fit_intercept(products, guess);
+            if trial.loss + penalty.value(&w) <= ceiling + SUFFICIENT_DECREASE * predicted {
+                if rounds.alpha == 0.0 {
+                    rounds.last_step = problem
+                        .response
+                        .classify(start, |i| trial.at(i) - start.at(i));
+                }
+                self.evaluation = problem.differentiate(trial);
                 return;
             }
-            w.iter_mut()
-                .zip(old)
-                .for_each(|(w, old)| *w = w.midpoint(*old));
-            self.place(&w);
-            promised /= 2.0;
+            (0..w.len()).for_each(|k| w[k] = w[k].midpoint(old[k]));
+            predicted /= 2.0;
         }
-        self.place(old);
+        set.scatter(&old, &mut self.w);
     }
 }

@@ -2,7 +2,9 @@
 
 mod cases;
 mod gaps;
+mod interruption;
 mod models;
 mod proximal;
+mod rounding;
 mod support;
 mod validation;

@@ -1,8 +1,9 @@
-//! A model kept as columns and the change in the residual. A move costs a column's entries.
+//! A quadratic kept as columns and the change in the residual. An update costs a column's entries.
 
 use krylith_cpu::Isa;
 
-use super::{Model, cost};
+use super::cost;
+use super::quadratic::Quadratic;
 use crate::columns::Selection;
 use crate::lines::{Line, Lines};
 
@@ -13,18 +14,18 @@ pub struct Residual {
     /// Each column's batch, its place there, its offset and its centred square.
     columns: Vec<(u32, u32, f64, f64)>,
     first_gradient: Vec<f64>,
-    moved: Image,
-    probed: Image,
+    moved: Product,
+    probed: Product,
 }
 
-/// The columns times some coefficients. The offsets stay apart, so that a move stays sparse.
+/// The columns times some coefficients. The offsets stay apart, so that an update stays sparse.
 #[derive(Default)]
-struct Image {
+struct Product {
     entries: Vec<f64>,
     offset: f64,
 }
 
-impl Image {
+impl Product {
     fn clear(&mut self) {
         self.entries.fill(0.0);
         self.offset = 0.0;
@@ -37,24 +38,14 @@ impl Image {
 }
 
 impl Residual {
-    pub fn new(selection: &Selection<'_>) -> Self {
-        let mut residual = Self::default();
-        residual.extend(selection, 0);
-        residual
-    }
-
-    pub fn extend(&mut self, selection: &Selection<'_>, kept: usize) {
-        if kept == 0 {
-            self.batches.clear();
-            self.columns.clear();
-        }
-        let (new, batch) = (selection.extract(kept), self.batches.len() as u32);
-        self.columns.extend(
-            (0..new.squares.len()).map(|k| (batch, k as u32, new.offsets[k], new.squares[k])),
-        );
+    /// Takes the selected columns that it lacks.
+    pub fn extend(&mut self, selection: &Selection<'_>) {
+        let (new, batch) = (selection.extract(self.columns.len()), self.batches.len());
+        let column = |k: usize| (batch as u32, k as u32, new.offsets[k], new.squares[k]);
+        self.columns.extend((0..new.squares.len()).map(column));
         self.batches.push(new.lines);
-        for image in [&mut self.moved, &mut self.probed] {
-            image.entries.resize(selection.weights.len(), 0.0);
+        for product in [&mut self.moved, &mut self.probed] {
+            product.entries.resize(selection.weights.len(), 0.0);
         }
     }
 
@@ -63,14 +54,14 @@ impl Residual {
         let (batch, place, ..) = self.columns[j];
         self.batches[batch as usize].reader()(place as usize)
     }
+}
 
-    pub fn start(&mut self, gradient: &[f64]) {
+impl Quadratic for Residual {
+    fn start(&mut self, gradient: &[f64]) {
         gradient.clone_into(&mut self.first_gradient);
         self.moved.clear();
     }
-}
 
-impl Model for Residual {
     #[inline(always)]
     fn curvature(&self, j: usize) -> f64 {
         self.columns[j].3
@@ -91,7 +82,7 @@ impl Model for Residual {
     }
 
     fn probe(&mut self, places: &[usize], direction: &[f64]) -> (f64, f64) {
-        // With the images swapped, shifts build the direction's.
+        // While the two are swapped, `shift` builds the product with the direction.
         self.probed.clear();
         std::mem::swap(&mut self.moved, &mut self.probed);
         let mut slope = 0.0;
@@ -100,10 +91,8 @@ impl Model for Residual {
             slope += self.first_gradient[j] * d;
         }
         std::mem::swap(&mut self.moved, &mut self.probed);
-        (
-            slope + self.moved.dot(&self.probed),
-            self.probed.dot(&self.probed),
-        )
+        let curvature = self.probed.dot(&self.probed);
+        (slope + self.moved.dot(&self.probed), curvature)
     }
 
     fn commit(&mut self, step: f64) {
@@ -111,29 +100,27 @@ impl Model for Residual {
         self.moved.offset += step * self.probed.offset;
     }
 
-    fn cross(&mut self, j: usize, others: &[usize]) -> Vec<f64> {
-        let mut image = std::mem::take(&mut self.probed);
-        image.clear();
-        self.column(j).add_to(1.0, &mut image.entries);
+    fn row(&mut self, j: usize, others: &[usize]) -> Vec<f64> {
+        let mut product = std::mem::take(&mut self.probed);
+        product.clear();
+        self.column(j).add_to(1.0, &mut product.entries);
         let mut row = vec![0.0; others.len()];
         Isa::best().run(
             #[inline(always)]
             || {
                 for (entry, &k) in row.iter_mut().zip(others) {
-                    *entry =
-                        self.column(k).dot(&image.entries) - self.columns[k].2 * self.columns[j].2;
+                    *entry = self.column(k).dot(&product.entries)
+                        - self.columns[k].2 * self.columns[j].2;
                 }
             },
         );
-        self.probed = image;
+        self.probed = product;
         row
     }
 
     fn costs(&self, places: &[usize]) -> (f64, f64) {
         let pass: f64 = places.iter().map(|&j| cost::of_line(self.column(j))).sum();
-        (
-            2.0 * pass,
-            pass + cost::STREAMED * self.moved.entries.len() as f64,
-        )
+        let clearing = cost::STREAMED * self.moved.entries.len() as f64;
+        (2.0 * pass, pass + clearing)
     }
 }

@@ -1,4 +1,4 @@
-//! What each way of working should cost, in nominal nanoseconds. No choice looks at a clock.
+//! Cost estimates in nominal nanoseconds. They come from counts, so that choices are reproducible.
 
 use crate::columns::Selection;
 use crate::lines::{Line, Lines};
@@ -13,12 +13,8 @@ const FRESH: f64 = 10.0;
 const MOST_GRAM_COLUMNS: usize = 5000;
 
 pub fn of_line(line: Line<'_>) -> f64 {
-    10.0 + line.values().len() as f64
-        * if matches!(line, Line::Dense(_)) {
-            STREAMED
-        } else {
-            INDEXED
-        }
+    let is_dense = matches!(line, Line::Dense(_));
+    10.0 + line.values().len() as f64 * if is_dense { STREAMED } else { INDEXED }
 }
 
 /// Whether a Gram matrix should be quicker than columns, on which sweeps have `spent` some time.
@@ -33,21 +29,20 @@ pub fn gram_pays(selection: &Selection<'_>, spent: f64) -> bool {
         return false;
     }
     let (pass, products) = match (&x.lines, x.is_by_rows) {
-        (Lines::Dense { .. }, _) => (
-            STREAMED * samples * size,
-            BLOCKED * samples * size * size / 2.0,
-        ),
+        (Lines::Dense { .. }, _) => {
+            let entries = samples * size;
+            (STREAMED * entries, BLOCKED * entries * size / 2.0)
+        }
         (Lines::Sparse(_), true) => {
             let (mut found, stride) = (Vec::new(), x.shape().0.div_ceil(SAMPLED_ROWS));
-            let counts = (0..x.shape().0)
-                .step_by(stride)
-                .map(|i| selection.filter(line(i), 0, &mut found) as f64);
-            let (sum, squares) =
-                counts.fold((0.0, 0.0), |(sum, squares), k| (sum + k, squares + k * k));
-            (
-                INDEXED * sum * stride as f64,
-                INDEXED * (squares / 2.0 - 2.0 * EXTRACTION * sum) * stride as f64,
-            )
+            let (mut entries, mut pairs) = (0.0, 0.0);
+            for i in (0..x.shape().0).step_by(stride) {
+                let count = selection.filter(line(i), 0, &mut found) as f64;
+                entries += count * stride as f64;
+                pairs += count * count / 2.0 * stride as f64;
+            }
+            let products = pairs - 2.0 * EXTRACTION * entries;
+            (INDEXED * entries, INDEXED * products)
         }
         (Lines::Sparse(_), false) => {
             let pass: f64 = columns.iter().map(|&j| of_line(line(j as usize))).sum();

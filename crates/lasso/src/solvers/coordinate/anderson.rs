@@ -1,6 +1,6 @@
 //! Anderson extrapolation: the combination of recent iterates whose steps most nearly cancel.
 
-use super::cholesky::Cholesky;
+use crate::cholesky::Cholesky;
 use crate::lines::Line;
 
 /// The steps that one extrapolation draws on.
@@ -13,10 +13,6 @@ pub struct Anderson {
 }
 
 impl Anderson {
-    pub fn clear(&mut self) {
-        self.count = 0;
-    }
-
     /// Records an iterate. After every few it gives a better guess, and starts afresh.
     pub fn extrapolate(&mut self, iterate: impl Iterator<Item = f64>) -> Option<&mut [f64]> {
         self.iterates[self.count].clear();
@@ -36,7 +32,7 @@ impl Anderson {
         let mut factor = Cholesky::default();
         for (k, step) in steps.iter().enumerate() {
             let product = |other: &Vec<f64>| Line::Dense(step).dot(other);
-            factor.append(steps[..k].iter().map(product), product(step));
+            factor.append(steps[..k].iter().map(product).collect(), product(step));
         }
         let mut weights = [1.0; DEPTH];
         factor.solve(&mut weights);
