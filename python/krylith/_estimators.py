@@ -68,6 +68,13 @@ class _Regressor(RegressorMixin, BaseEstimator):
         return tags
 
 
+def _number(name: str, value: Any) -> float:
+    array = _arrays.real(name, value)
+    if array.size != 1:
+        raise ValueError(f"{name} must be one number for all columns, but has the shape {array.shape}")
+    return float(array.item())
+
+
 class ElasticNet(_Regressor):
     """Minimises ‖y − Xw − c‖²/2n + alpha·(l1_ratio·‖w‖₁ + (1 − l1_ratio)·‖w‖²/2).
 
@@ -117,7 +124,7 @@ class ElasticNet(_Regressor):
         self._keep(locals())
 
     def _l1_ratio(self) -> float:
-        return float(self.l1_ratio)
+        return _number("l1_ratio", self.l1_ratio)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "ElasticNet":
         """Fits y, or each of its columns."""
@@ -129,7 +136,7 @@ class ElasticNet(_Regressor):
             if self.warm_start and last.shape == (len(targets), features)
             else [None] * len(targets)
         )
-        settings = {"alphas": _arrays.vector("alpha", self.alpha), "l1_ratio": self._l1_ratio()}
+        settings = {"alphas": np.array([_number("alpha", self.alpha)]), "l1_ratio": self._l1_ratio()}
         reports = [
             self._run(X, target, weights, start=start, **settings)
             for target, start in zip(targets, starts, strict=True)

@@ -1,3 +1,5 @@
+import multiprocessing
+
 import krylith
 import numpy as np
 import pandas as pd
@@ -75,3 +77,13 @@ def test_the_gpu_agrees(data):
         krylith.Lasso(0.05, backend=backend, tol=1e-12).fit(*data) for backend in ("gpu", "cpu")
     )
     assert np.allclose(on_gpu.coef_, on_cpu.coef_, atol=1e-8)
+
+
+def cross_validate(X, y):
+    return krylith.LassoCV().fit(X, y).alpha_
+
+
+def test_a_forked_child_can_fit(data):
+    expected = cross_validate(*data)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(cross_validate, data).get(timeout=120) == expected
