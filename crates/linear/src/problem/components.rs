@@ -34,11 +34,13 @@ impl Components {
                 let mut root = forest.root(i as u32);
                 for (j, value) in a.entries(i) {
                     match j.wrapping_sub(layout.first) {
-                        own if own < i => {
-                            if forest.parent(own as u32) != root && is_edge(i, j, value) {
-                                root = forest.join(root, own as u32);
-                            }
+                        own if own < i
+                            && forest.parent(own as u32) != root
+                            && is_edge(i, j, value) =>
+                        {
+                            root = forest.join(root, own as u32);
                         }
+                        own if own < i => {}
                         _ if !layout.is_distributed() => break,
                         own if own >= a.rows() && is_edge(i, j, value) => crossing.push((i, j)),
                         _ => {}
