@@ -31,7 +31,7 @@ struct Params {
     cols: u32,
     lanes: u32,
     // Where the plan's tables start. That of the slices is first.
-    crews_at: u32,
+    row_blocks_at: u32,
     long_rows_at: u32,
     row_list_at: u32,
     first_partial: u32,
@@ -46,21 +46,21 @@ struct Params {
 @group(1) @binding(6) var<storage> d: array<real>;
 
 // The rows of one workgroup. Where `lanes` exceeds WORKGROUP, it has one piece of one long row.
-struct Crew {
+struct RowBlock {
     first: u32,
     rows: u32,
     lanes: u32,
     first_lane: u32,
 }
 
-fn crew_of(group: u32) -> Crew {
+fn row_block_of(group: u32) -> RowBlock {
     if ROWS == LISTED {
-        let entry = plan[params.crews_at + group];
-        return Crew(entry.x, entry.y, entry.z, entry.w);
+        let entry = plan[params.row_blocks_at + group];
+        return RowBlock(entry.x, entry.y, entry.z, entry.w);
     }
     let lanes = select(params.lanes, 1u, ROWS == SINGLE);
     let rows = WORKGROUP >> firstTrailingBit(lanes);
-    return Crew(group * rows, min(rows, params.rows - group * rows), lanes, 0u);
+    return RowBlock(group * rows, min(rows, params.rows - group * rows), lanes, 0u);
 }
 
 fn row_at(place: u32) -> u32 {
@@ -80,10 +80,10 @@ fn packed_term(entry: u32, lowest_column: u32, offset: u32) -> real {
 }
 
 // The sum of one thread's entries. It is number `lane` of the `lanes` threads of its row.
-fn strand_sum(strand: u32, lane: u32, lanes: u32, is_running: bool) -> real {
-    let slice = plan[strand / SLICE];
-    var entry = slice.x + strand % SLICE;
-    var word = slice.y + strand % SLICE;
+fn thread_sum(global_thread: u32, lane: u32, lanes: u32, is_running: bool) -> real {
+    let slice = plan[global_thread / SLICE];
+    var entry = slice.x + global_thread % SLICE;
+    var word = slice.y + global_thread % SLICE;
     let end = select(0u, entry + slice.z * SLICE, is_running);
     var sum = real(0);
     if COLUMNS == WIDE {
@@ -130,14 +130,14 @@ fn conclude(row: u32, sum: real) -> real {
 @compute @workgroup_size(WORKGROUP)
 fn main(thread: Thread) {
     let group = thread.group.x;
-    let crew = crew_of(group);
-    let team_size = min(crew.lanes, WORKGROUP);
+    let row_block = row_block_of(group);
+    let team_size = min(row_block.lanes, WORKGROUP);
     let team = rank(thread) >> firstTrailingBit(team_size);
     let lane = rank(thread) & (team_size - 1u);
 
     let is_running = running();
-    let strand = group * WORKGROUP + rank(thread);
-    var sum = strand_sum(strand, crew.first_lane + lane, crew.lanes, is_running);
+    let global_thread = group * WORKGROUP + rank(thread);
+    var sum = thread_sum(global_thread, row_block.first_lane + lane, row_block.lanes, is_running);
     if ROWS != SINGLE {
         if team_size > 1u {
             sum = team_sum(thread, team_size, sum);
@@ -145,11 +145,11 @@ fn main(thread: Thread) {
     }
 
     var xy = real(0);
-    if lane == 0u && team < crew.rows && is_running {
-        if ROWS == LISTED && crew.lanes > WORKGROUP {
+    if lane == 0u && team < row_block.rows && is_running {
+        if ROWS == LISTED && row_block.lanes > WORKGROUP {
             state.spare_partials[group].value = sum;
         } else {
-            xy = conclude(row_at(crew.first + team), sum);
+            xy = conclude(row_at(row_block.first + team), sum);
         }
     }
     if EPILOGUE == ASSIGN_DOT {

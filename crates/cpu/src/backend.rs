@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use krylith_core::{Backend, CsrView, DeviceError, Factor, LinearOperator, Real, Step, Structure};
 
-use crate::fork::{Even, fork};
+use crate::fork::{EvenTiles, fork};
 use crate::lanes::{advance, dot};
 use crate::matrix::Write;
 use crate::{Isa, Matrix, memory};
@@ -56,12 +56,16 @@ impl<T: Real> Cpu<T> {
         kernel: impl Fn(Range<usize>, [&mut [U]; N]) -> [f64; S] + Sync,
     ) -> [f64; S] {
         let tile = 4096;
-        fork(&Even { len, tile, cost }, outputs, |_, range, outputs| {
-            self.isa.run(
-                #[inline(always)]
-                || kernel(range, outputs),
-            )
-        })
+        fork(
+            &EvenTiles { len, tile, cost },
+            outputs,
+            |_, range, outputs| {
+                self.isa.run(
+                    #[inline(always)]
+                    || kernel(range, outputs),
+                )
+            },
+        )
     }
 
     /// y[i] = entry(x[i], y[i]).

@@ -15,13 +15,13 @@ pub trait Tiling: Sync {
 }
 
 /// Tiles of equal size and cost.
-pub struct Even {
+pub struct EvenTiles {
     pub len: usize,
     pub tile: usize,
     pub cost: usize,
 }
 
-impl Tiling for Even {
+impl Tiling for EvenTiles {
     fn count(&self) -> usize {
         self.len.div_ceil(self.tile)
     }

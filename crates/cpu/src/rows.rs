@@ -204,17 +204,17 @@ pub fn build<W: Send>(
     const FIRST_BATCH: usize = 256;
     const BATCH_ENTRIES: usize = 1 << 16;
     #[repr(align(128))]
-    struct Apart<W>(Option<W>);
+    struct CacheAligned<W>(Option<W>);
 
     let workers = rayon::current_num_threads().min(items.div_ceil(FIRST_BATCH));
     let mut sinks: Vec<_> = (0..workers).map(|_| RowSink::default()).collect();
-    let mut workspaces: Vec<_> = (0..workers).map(|_| Apart(None)).collect();
+    let mut workspaces: Vec<_> = (0..workers).map(|_| CacheAligned(None)).collect();
     let (mut offsets, mut columns, mut values) = (reserved(items + 1), Vec::new(), Vec::new());
     offsets.push(0);
     let (mut done, mut batch) = (0, FIRST_BATCH);
     while done < items {
         let wave = (items - done).min(batch * workers);
-        let fill = |(k, (sink, own)): (usize, (&mut RowSink, &mut Apart<W>))| {
+        let fill = |(k, (sink, own)): (usize, (&mut RowSink, &mut CacheAligned<W>))| {
             let own = own.0.get_or_insert_with(&workspace);
             sink.ends.clear();
             sink.columns.clear();

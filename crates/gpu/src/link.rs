@@ -48,6 +48,7 @@ impl Counter {
     }
 }
 
+/// A wgpu device and its queue, with what every user of them shares.
 pub(crate) struct Link {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,

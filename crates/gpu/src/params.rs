@@ -66,7 +66,7 @@ pub(crate) struct Product {
     pub rows: u32,
     pub cols: u32,
     pub lanes: u32,
-    pub crews_at: u32,
+    pub row_blocks_at: u32,
     pub long_rows_at: u32,
     pub row_list_at: u32,
     pub first_partial: u32,

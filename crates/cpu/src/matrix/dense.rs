@@ -3,7 +3,7 @@
 use krylith_core::{CsrView, Real};
 
 use super::Write;
-use crate::fork::Even;
+use crate::fork::EvenTiles;
 use crate::lanes::{LANES, multiply_add, total};
 use crate::memory::tabulate;
 use crate::{Isa, rows};
@@ -28,8 +28,8 @@ impl<V: Real> Dense<V> {
         size_of_val(&self.values[..])
     }
 
-    pub fn tiling(&self) -> Even {
-        Even {
+    pub fn tiling(&self) -> EvenTiles {
+        EvenTiles {
             len: self.values.len() / self.cols,
             tile: (1usize << 15).div_ceil(self.cols),
             cost: self.cols,

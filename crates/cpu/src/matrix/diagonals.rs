@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::Write;
 use crate::Isa;
-use crate::fork::Even;
+use crate::fork::EvenTiles;
 use crate::lanes::{LANES, multiply_add, prefetch_lanes};
 use crate::memory::zeroed;
 
@@ -75,8 +75,8 @@ impl<V: Real> Diagonals<V> {
         size_of_val(&self.values[..])
     }
 
-    pub fn tiling(&self) -> Even {
-        Even {
+    pub fn tiling(&self) -> EvenTiles {
+        EvenTiles {
             len: self.size,
             tile: TILE,
             cost: self.terms.len().div_ceil(2),

@@ -18,10 +18,10 @@ const CROWD_ROWS: usize = 1 << 16;
 /// Rows are sorted by length only within windows, so that neighbours still share cache lines of x.
 const SORT_WINDOW: usize = 2048;
 
-/// The rows of one workgroup: `Crew` in the shader.
+/// The rows of one workgroup: `RowBlock` in the shader.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Crew {
+pub(super) struct RowBlock {
     /// The first row's place in the order.
     first: u32,
     rows: u32,
@@ -42,13 +42,13 @@ pub(super) struct LongRow {
 
 /// The entries of one thread: `len` of them, at even distances from `first`.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Strand {
+pub(super) struct ThreadSpan {
     first: usize,
     stride: usize,
     pub len: usize,
 }
 
-impl Strand {
+impl ThreadSpan {
     /// Where its entry number `step` lies in the block's arrays.
     pub fn entry(self, step: usize) -> Option<usize> {
         (step < self.len).then(|| self.first + step * self.stride)
@@ -60,8 +60,8 @@ pub(super) struct Plan<'a> {
     pub rows: Rows,
     /// Threads to a row, unless the rows are listed.
     pub lanes: usize,
-    pub crews: Vec<Crew>,
-    /// The rows in the order of the crews, if they are listed.
+    pub row_blocks: Vec<RowBlock>,
+    /// The rows in the order of the row blocks, if they are listed.
     pub order: Vec<u32>,
     pub long_rows: Vec<LongRow>,
 }
@@ -95,7 +95,7 @@ impl<'a> Plan<'a> {
                 Rows::Teams
             },
             lanes,
-            crews: crews(0, block.rows(), lanes).collect(),
+            row_blocks: row_blocks(0, block.rows(), lanes).collect(),
             order: Vec::new(),
             long_rows: Vec::new(),
         }
@@ -104,7 +104,7 @@ impl<'a> Plan<'a> {
     /// Whether the padding costs less than listing the rows would, with its scattered writes.
     fn wastes_little(&self) -> bool {
         let slices = (0..self.slices()).into_par_iter().with_min_len(SLICE);
-        let steps = slices.map(|slice| steps(&self.strands(slice)));
+        let steps = slices.map(|slice| steps(&self.thread_spans(slice)));
         let (padded, entries) = (SLICE * steps.sum::<usize>(), self.block.entries().len());
         padded <= entries + entries / 4 + self.block.rows() + SLICE * SINGLE_STEPS
     }
@@ -118,7 +118,7 @@ impl<'a> Plan<'a> {
             block,
             rows: Rows::Listed,
             lanes: 0,
-            crews: Vec::new(),
+            row_blocks: Vec::new(),
             order: Vec::with_capacity(block.rows()),
             long_rows: Vec::new(),
         };
@@ -130,7 +130,7 @@ impl<'a> Plan<'a> {
             }
         }
         for (log_lanes, class) in classes.into_iter().enumerate().rev() {
-            (plan.crews).extend(crews(plan.order.len(), class.len(), 1 << log_lanes));
+            (plan.row_blocks).extend(row_blocks(plan.order.len(), class.len(), 1 << log_lanes));
             plan.order.extend(class);
         }
         plan
@@ -139,11 +139,11 @@ impl<'a> Plan<'a> {
     fn add_long_row(&mut self, row: u32, pieces: usize) {
         self.long_rows.push(LongRow {
             row,
-            first_piece: self.crews.len() as u32,
+            first_piece: self.row_blocks.len() as u32,
             pieces: pieces as u32,
             padding: 0,
         });
-        self.crews.extend((0..pieces).map(|piece| Crew {
+        self.row_blocks.extend((0..pieces).map(|piece| RowBlock {
             first: self.order.len() as u32,
             rows: 1,
             lanes: (pieces * WORKGROUP) as u32,
@@ -153,32 +153,36 @@ impl<'a> Plan<'a> {
     }
 
     pub fn slices(&self) -> usize {
-        self.crews.len() * SLICES_PER_GROUP
+        self.row_blocks.len() * SLICES_PER_GROUP
     }
 
     /// The entries of each of a slice's threads.
-    pub fn strands(&self, slice: usize) -> [Strand; SLICE] {
-        let crew = self.crews[slice / SLICES_PER_GROUP];
-        let stride = crew.lanes as usize;
+    pub fn thread_spans(&self, slice: usize) -> [ThreadSpan; SLICE] {
+        let row_block = self.row_blocks[slice / SLICES_PER_GROUP];
+        let stride = row_block.lanes as usize;
         let team_size = stride.min(WORKGROUP);
         std::array::from_fn(|thread| {
             let rank = slice % SLICES_PER_GROUP * SLICE + thread;
-            let comm = rank >> team_size.trailing_zeros();
-            if comm >= crew.rows as usize {
-                return Strand::default();
+            let team = rank >> team_size.trailing_zeros();
+            if team >= row_block.rows as usize {
+                return ThreadSpan::default();
             }
-            let place = crew.first as usize + comm;
+            let place = row_block.first as usize + team;
             let span = (self.block).span(self.order.get(place).map_or(place, |&row| row as usize));
-            let first = span.start + crew.first_lane as usize + (rank & (team_size - 1));
+            let first = span.start + row_block.first_lane as usize + (rank & (team_size - 1));
             let len = span.end.saturating_sub(first).div_ceil(stride);
-            Strand { first, stride, len }
+            ThreadSpan { first, stride, len }
         })
     }
 }
 
 /// The most entries that any of the threads has.
-pub(super) fn steps(strands: &[Strand]) -> usize {
-    strands.iter().map(|strand| strand.len).max().unwrap_or(0)
+pub(super) fn steps(thread_spans: &[ThreadSpan]) -> usize {
+    thread_spans
+        .iter()
+        .map(|thread_span| thread_span.len)
+        .max()
+        .unwrap_or(0)
 }
 
 fn lanes_for(row_len: usize, steps: usize) -> usize {
@@ -186,12 +190,14 @@ fn lanes_for(row_len: usize, steps: usize) -> usize {
 }
 
 /// The workgroups for `rows` rows from the place `first` on.
-fn crews(first: usize, rows: usize, lanes: usize) -> impl Iterator<Item = Crew> {
-    let rows_per_crew = WORKGROUP / lanes;
-    (0..rows).step_by(rows_per_crew).map(move |done| Crew {
-        first: (first + done) as u32,
-        rows: rows_per_crew.min(rows - done) as u32,
-        lanes: lanes as u32,
-        first_lane: 0,
-    })
+fn row_blocks(first: usize, rows: usize, lanes: usize) -> impl Iterator<Item = RowBlock> {
+    let rows_per_row_block = WORKGROUP / lanes;
+    (0..rows)
+        .step_by(rows_per_row_block)
+        .map(move |done| RowBlock {
+            first: (first + done) as u32,
+            rows: rows_per_row_block.min(rows - done) as u32,
+            lanes: lanes as u32,
+            first_lane: 0,
+        })
 }

@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::blocks::Block;
-use super::plan::{self, Plan, Strand};
+use super::plan::{self, Plan, ThreadSpan};
 use crate::kernel::{Columns, Format, MAX_GROUPS, Rows, SLICE};
 use crate::link::{Staging, put};
 use crate::precision::Precision;
@@ -62,7 +62,7 @@ impl Tile {
         });
         let plan = Plan::new(block, limit / (SLICE * values.bytes()));
         let layout = Layout::new(plan, values);
-        let fits = layout.plan.crews.len() <= MAX_GROUPS
+        let fits = layout.plan.row_blocks.len() <= MAX_GROUPS
             && layout.buffer_bytes().iter().all(|&bytes| bytes <= limit);
         fits.then(|| layout.upload(device))
     }
@@ -133,13 +133,13 @@ impl<'a> Layout<'a> {
             .into_par_iter()
             .with_min_len(SLICES_PER_TASK)
             .map(|index| {
-                let strands = plan.strands(index);
+                let thread_spans = plan.thread_spans(index);
                 let (lowest_column, spread) = match is_full {
                     true => (0, 0),
-                    false => column_range(plan.block, &strands),
+                    false => column_range(plan.block, &thread_spans),
                 };
                 let slice = Slice {
-                    steps: plan::steps(&strands) as u32,
+                    steps: plan::steps(&thread_spans) as u32,
                     lowest_column,
                     ..Slice::zeroed()
                 };
@@ -174,12 +174,16 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// The slices, crews, long rows and row list, which lie end to end in the plan's buffer.
+    /// The slices, row blocks, long rows and row list, which lie end to end in the plan's buffer.
     fn tables(&self) -> [&[u8]; 4] {
         let is_listed = self.format.rows == Rows::Listed;
         [
             bytemuck::cast_slice(&self.slices),
-            bytemuck::cast_slice(if is_listed { &self.plan.crews } else { &[] }),
+            bytemuck::cast_slice(if is_listed {
+                &self.plan.row_blocks
+            } else {
+                &[]
+            }),
             bytemuck::cast_slice(&self.plan.long_rows),
             bytemuck::cast_slice(&self.plan.order),
         ]
@@ -203,7 +207,8 @@ impl<'a> Layout<'a> {
             storage
         };
         let [plan_bytes, column_bytes, value_bytes] = self.buffer_bytes();
-        let [slices, crews, long_rows, _] = self.tables().map(|t| (t.len() / TABLE_ENTRY) as u32);
+        let [slices, row_blocks, long_rows, _] =
+            self.tables().map(|t| (t.len() / TABLE_ENTRY) as u32);
         let block = self.plan.block;
         Tile {
             row_shard: block.row_shard,
@@ -214,12 +219,12 @@ impl<'a> Layout<'a> {
                 rows: block.rows() as u32,
                 cols: block.cols as u32,
                 lanes: self.plan.lanes as u32,
-                crews_at: slices,
-                long_rows_at: slices + crews,
-                row_list_at: slices + crews + long_rows,
+                row_blocks_at: slices,
+                long_rows_at: slices + row_blocks,
+                row_list_at: slices + row_blocks + long_rows,
                 ..params::Product::zeroed()
             },
-            groups: self.plan.crews.len() as u32,
+            groups: self.plan.row_blocks.len() as u32,
             long_rows,
             plan: store("tables", plan_bytes, &|staging| self.write_tables(staging)),
             columns: store("columns", column_bytes, &|staging| {
@@ -244,13 +249,13 @@ impl<'a> Layout<'a> {
         let (format, columns) = (self.format.columns, self.plan.block.columns);
         let words = |slice: &Slice| words_per_thread(format, slice);
         if format == Columns::Wide {
-            self.interleave(staging, words, |_, strand, step| {
-                strand.entry(step).map_or(WIDE_PADDING, |k| columns[k])
+            self.interleave(staging, words, |_, thread_span, step| {
+                thread_span.entry(step).map_or(WIDE_PADDING, |k| columns[k])
             });
         } else {
-            self.interleave(staging, words, |slice, strand, word| {
+            self.interleave(staging, words, |slice, thread_span, word| {
                 let offset = |k: usize| columns[k] - slice.lowest_column;
-                let half = |step| strand.entry(step).map_or(PACKED_PADDING, offset);
+                let half = |step| thread_span.entry(step).map_or(PACKED_PADDING, offset);
                 half(2 * word) | half(2 * word + 1) << 16
             });
         }
@@ -261,7 +266,11 @@ impl<'a> Layout<'a> {
         self.interleave(
             staging,
             |slice| slice.steps as usize,
-            |_, strand, step| strand.entry(step).map_or(T::ZERO, |k| T::of(values[k])),
+            |_, thread_span, step| {
+                thread_span
+                    .entry(step)
+                    .map_or(T::ZERO, |k| T::of(values[k]))
+            },
         );
     }
 
@@ -270,7 +279,7 @@ impl<'a> Layout<'a> {
         &self,
         mut staging: Staging<'_>,
         items_per_thread: impl Fn(&Slice) -> usize + Sync,
-        item: impl Fn(&Slice, Strand, usize) -> P + Sync,
+        item: impl Fn(&Slice, ThreadSpan, usize) -> P + Sync,
     ) {
         let claim = |slices: &'_ [Slice]| {
             let items = SLICE * slices.iter().map(&items_per_thread).sum::<usize>();
@@ -283,9 +292,12 @@ impl<'a> Layout<'a> {
         tasks.for_each(|(task, mut staging)| {
             let slices = self.slices.iter().enumerate().skip(task * SLICES_PER_TASK);
             for (index, slice) in slices.take(SLICES_PER_TASK) {
-                let strands = self.plan.strands(index);
+                let thread_spans = self.plan.thread_spans(index);
                 for k in 0..items_per_thread(slice) {
-                    put(&mut staging, &strands.map(|strand| item(slice, strand, k)));
+                    put(
+                        &mut staging,
+                        &thread_spans.map(|thread_span| item(slice, thread_span, k)),
+                    );
                 }
             }
         });
@@ -301,10 +313,10 @@ fn words_per_thread(columns: Columns, slice: &Slice) -> usize {
 }
 
 /// The lowest column of the threads' entries, and how far beyond it the highest lies.
-fn column_range(block: Block<'_>, strands: &[Strand]) -> (u32, u32) {
+fn column_range(block: Block<'_>, thread_spans: &[ThreadSpan]) -> (u32, u32) {
     let (mut lowest, mut highest) = (u32::MAX, 0);
-    for strand in strands {
-        for k in (0..).map_while(|step| strand.entry(step)) {
+    for thread_span in thread_spans {
+        for k in (0..).map_while(|step| thread_span.entry(step)) {
             lowest = lowest.min(block.columns[k]);
             highest = highest.max(block.columns[k]);
         }

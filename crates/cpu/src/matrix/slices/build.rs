@@ -7,7 +7,7 @@ use krylith_core::{CsrView, Real};
 use rayon::prelude::*;
 
 use super::streams::{STREAMS, Streams, Stretch};
-use super::{Slice, Slices, Tile, Wide};
+use super::{Slice, Slices, Tile, WideIndex};
 use crate::lanes::{LANES, Lanes};
 use crate::memory::{split_by, zeroed};
 
@@ -46,7 +46,7 @@ impl<V: Real> Slices<V> {
                     true => source.fill(
                         tile,
                         order,
-                        (bytemuck::cast_slice_mut(indices), Wide::new),
+                        (bytemuck::cast_slice_mut(indices), WideIndex::new),
                         values,
                     ),
                     false => source.fill(tile, order, (indices, |index| index as u16), values),

@@ -74,7 +74,7 @@ impl<V: Real> Slices<V> {
     pub fn multiply<T: Real>(&self, isa: Isa, tile: usize, x: &[T], y: &mut [T], write: Write) {
         let indices = &self.indices[self.tiles[tile].first_index..self.tiles[tile + 1].first_index];
         if self.tiles[tile].wide {
-            self.by_height::<T, Wide>(isa, tile, bytemuck::cast_slice(indices), x, y, write);
+            self.by_height::<T, WideIndex>(isa, tile, bytemuck::cast_slice(indices), x, y, write);
         } else {
             self.by_height(isa, tile, indices, x, y, write);
         }
@@ -174,17 +174,17 @@ impl<V: Sync> Tiling for Slices<V> {
 /// A 32-bit index that needs no more alignment than the 16-bit ones beside it.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
-struct Wide([u16; 2]);
+struct WideIndex([u16; 2]);
 
-impl Wide {
+impl WideIndex {
     fn new(index: usize) -> Self {
         bytemuck::cast(index as u32)
     }
 }
 
-impl From<Wide> for u32 {
+impl From<WideIndex> for u32 {
     #[inline(always)]
-    fn from(index: Wide) -> Self {
+    fn from(index: WideIndex) -> Self {
         bytemuck::cast(index)
     }
 }
