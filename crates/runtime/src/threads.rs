@@ -1,6 +1,6 @@
 //! The thread pool that a run uses.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -25,12 +25,20 @@ impl Drop for Pool {
     }
 }
 
+/// Whether the current pool is rayon's global one, and a parent of this process has used that.
+fn is_global_pool_inherited() -> bool {
+    static FIRST_USER: OnceLock<u32> = OnceLock::new();
+    let process = std::process::id();
+    rayon::current_thread_index().is_none() && *FIRST_USER.get_or_init(|| process) != process
+}
+
 impl Threads {
     const MOST: usize = 4096;
 
     /// `None` stands for the current rayon pool.
     pub fn new(count: Option<usize>) -> Result<Self, Error> {
-        let Some(count) = count else {
+        let own_cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let Some(count) = count.or_else(|| is_global_pool_inherited().then(own_cores)) else {
             return Ok(Self(None));
         };
         if !(1..=Self::MOST).contains(&count) {
@@ -50,7 +58,9 @@ impl Threads {
 
     /// Whether the threads were started by a parent of this process, and so do not exist here.
     pub(crate) fn are_inherited(&self) -> bool {
-        (self.0.as_ref()).is_some_and(|pool| pool.process != std::process::id())
+        (self.0.as_ref()).map_or_else(is_global_pool_inherited, |pool| {
+            pool.process != std::process::id()
+        })
     }
 
     /// Runs `work` on a thread of the pool, where `rayon::join` neither allocates nor sleeps.
