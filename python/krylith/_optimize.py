@@ -29,6 +29,7 @@ _OPTIONS = (
     "xtol",
     "maxfun",
     "maxcor",
+    "eps",
     "line_search",
     "time_limit",
     "backend",
@@ -112,8 +113,9 @@ def minimize(
     """Minimises a smooth function, with the arguments and the result of `scipy.optimize.minimize`.
 
     `method` is one of `krylith minimize --method`, or SciPy's name for one. The default is L-BFGS.
-    Without `jac`, central differences serve. Success means a small gradient: `tol`, or `gtol` among
-    the options, sets how small. The result's `reason` is the status by name.
+    Without `jac`, central differences serve, with steps that adapt to the function from the option
+    `eps` on. Success means a small gradient: `tol`, or `gtol` among the options, sets how small.
+    The result's `reason` is the status by name.
     """
     if constraints:
         raise ValueError("only bounds are supported, not constraints")
@@ -143,6 +145,8 @@ def minimize(
         # SciPy's users write these as 1e4 too.
         if isinstance(limit := settings.get(key), float):
             settings[key] = int(limit) if np.isfinite(limit) else None
+    if np.ndim(settings.get("eps")) > 0:
+        settings["eps"] = float(np.min(settings["eps"]))
     if ignored := sorted(given.keys() - {"disp", "iprint"}):
         warn(f"these options have no effect: {', '.join(ignored)}")
     if callable(hess):
@@ -232,7 +236,8 @@ def least_squares(
     elif "products" in options:
         report["jac"] = jacobian(report["x"].copy())
     gradient = np.full(x0.size, np.nan) if report["jac"] is None else report["jac"].T @ report["fun"]
-    code = {"gtol": 1, "atol": 1, "ftol": 2, "xtol": 3}.get(report["criterion"], 0)
+    codes = {"gtol": 1, "atol": 1, "ftol": 2, "xtol": 3, "rounding-limited": 3}
+    code = codes.get(report["criterion"] or report["status"], 0)
     return _result(
         report,
         code,

@@ -6,8 +6,10 @@ use krylith_core::{Descent, Random, Status};
 
 use crate::dense::{Eigen, dot};
 use crate::hessian::DenseHessian;
-use crate::walk::Walk;
-use crate::{Halt, Objective, Point, Problem, Run};
+use crate::methods::Steihaug;
+use crate::objective::{Halt, Objective, Point};
+use crate::problem::{Problem, Run};
+use crate::state::IterationState;
 
 /// What the first and second derivatives say of a point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,27 +36,27 @@ pub fn classify<B: Descent>(
     objective: &mut dyn Objective<B>,
     point: &mut Point<B>,
 ) -> Result<CriticalPoint, Halt> {
-    let n = objective.outline().size;
+    let n = objective.info().size;
     let mut observer = |_, _, _: Option<&Point<B>>| ControlFlow::Continue(());
     let mut run = Run::unlimited(&mut observer);
-    let mut walk = Walk::new(backend, Problem::plain(objective), point, &mut run)?;
+    let mut state = IterationState::new(backend, Problem::plain(objective), point, &mut run)?;
 
     // Two Hessians from different steps show the error of differences.
-    let [mut hessian, mut rival] = [(); 2].map(|()| DenseHessian::new(backend, n));
-    hessian.update(&mut walk, 1.0)?;
-    rival.update(&mut walk, -2.0)?;
-    let gaps = hessian.entries.iter().zip(&rival.entries);
+    let [mut hessian, mut second] = [(); 2].map(|()| DenseHessian::new(backend, n));
+    hessian.update(&mut state, 1.0)?;
+    second.update(&mut state, -2.0)?;
+    let gaps = hessian.entries.iter().zip(&second.entries);
     let error = gaps.fold(0.0, |error, (a, b)| f64::hypot(error, a - b));
 
     let (mut eigen, mut g) = (Eigen::new(n), vec![0.0; n]);
     if !eigen.decompose(&hessian.entries) {
         return Err(Status::Breakdown.into());
     }
-    backend.download(&walk.here.gradient, &mut g)?;
+    backend.download(&state.current.gradient, &mut g)?;
     eigen.resolve(&g);
     let (least, most) = (eigen.values[0], eigen.values[n - 1]);
     let zero = error + 1e-12 * most.max(-least);
-    let reach = NEARNESS * (1.0 + walk.dots([(&walk.here.x, &walk.here.x)])?[0].sqrt());
+    let reach = NEARNESS * (1.0 + state.dots([(&state.current.x, &state.current.x)])?[0].sqrt());
     let mut spectrum = eigen.values.iter().zip(&eigen.components);
     Ok(match () {
         _ if spectrum.any(|(value, g)| g.abs() > reach * value.abs().max(zero)) => {
@@ -67,6 +69,28 @@ pub fn classify<B: Descent>(
     })
 }
 
+/// Whether the Newton step from `point` is shorter than `tolerance`·‖x‖, with positive curvature.
+///
+/// Near a minimiser that step is the error of x. `point` is the last that the objective evaluated.
+pub(crate) fn is_newton_step_within<'a, B: Descent>(
+    backend: &'a B,
+    objective: &'a mut dyn Objective<B>,
+    point: &'a mut Point<B>,
+    tolerance: f64,
+    run: &'a mut Run<'_, B>,
+) -> Result<bool, Halt> {
+    const FORCING: f64 = 1e-4;
+    let mut state = IterationState::new(backend, Problem::plain(objective), point, run)?;
+    let radius = tolerance * state.dots([(&state.current.x, &state.current.x)])?[0].sqrt();
+    let step = Steihaug::new(backend, state.info.size).solve(
+        &mut state,
+        radius,
+        FORCING,
+        &mut |state, v, product| state.hessian_product(v, 1.0, product),
+    )?;
+    Ok(step.length > 0.0 && step.length < 0.5 * radius)
+}
+
 /// The relative distance between the gradient at x and central differences of the values.
 ///
 /// Past 256 unknowns they are moved in that many groups, with random signs.
@@ -75,7 +99,7 @@ pub fn gradient_error<B: Descent>(
     objective: &mut dyn Objective<B>,
     x: &[f64],
 ) -> Result<f64, Halt> {
-    let (groups, share) = (x.len().min(256), objective.outline().precision.cbrt());
+    let (groups, share) = (x.len().min(256), objective.info().precision.cbrt());
     let mut point = Point::new(backend, x.len());
     let mut value_at = |x: &[f64], gradient: Option<&mut [f64]>| -> Result<f64, Halt> {
         backend.upload(x, &mut point.x);

@@ -1,33 +1,33 @@
-//! Second derivatives at a walk's point: the objective's own, or else from differences.
+//! Second derivatives at the iterate: the objective's own, or else from differences.
 
 use krylith_core::{Descent, Status};
 
-use crate::Halt;
-use crate::walk::{Walk, add};
+use crate::objective::Halt;
+use crate::state::{IterationState, add};
 
-impl<B: Descent> Walk<'_, '_, B> {
-    /// product = ∇²f·v. A difference takes `stretch` times its usual step, and overwrites `other`.
+impl<B: Descent> IterationState<'_, '_, B> {
+    /// product = ∇²f·v. A difference takes `step_factor` times its usual step, and overwrites `other`.
     pub fn hessian_product(
         &mut self,
         v: &B::Vector,
-        stretch: f64,
+        step_factor: f64,
         product: &mut B::Vector,
     ) -> Result<(), Halt> {
         let backend = self.backend;
-        self.spend(0)?;
-        if (self.objective).hessian_product(backend, &self.here.x, v, product)? {
+        self.count_evaluations(0)?;
+        if (self.objective).hessian_product(backend, &self.current.x, v, product)? {
             return Ok(());
         }
-        let [extent, length] = self.dots([(&self.here.x, &self.here.x), (v, v)])?;
-        let mut h = stretch * self.outline.precision.sqrt() * (1.0 + extent.sqrt());
+        let [extent, length] = self.dots([(&self.current.x, &self.current.x), (v, v)])?;
+        let mut h = step_factor * self.info.precision.sqrt() * (1.0 + extent.sqrt());
         h /= length.sqrt().max(f64::MIN_POSITIVE);
         // One side may lie outside the domain.
         for h in [h, -h] {
-            self.spend(self.outline.cost)?;
-            add(backend, [(1.0, &self.here.x), (h, v)], &mut self.other.x);
+            self.count_evaluations(self.info.cost)?;
+            add(backend, [(1.0, &self.current.x), (h, v)], &mut self.other.x);
             self.other.evaluate(backend, self.objective)?;
             if self.other.value.is_finite() {
-                let gradients = [(1.0, &self.other.gradient), (-1.0, &self.here.gradient)];
+                let gradients = [(1.0, &self.other.gradient), (-1.0, &self.current.gradient)];
                 add(backend, gradients, product);
                 backend.scale(h.recip(), product);
                 return Ok(());
@@ -37,10 +37,10 @@ impl<B: Descent> Walk<'_, '_, B> {
     }
 
     /// Lets the observer end an iteration that is made of many products.
-    pub fn stay_responsive(&mut self, products: usize) -> Result<(), Halt> {
+    pub fn poll_observer(&mut self, products: usize) -> Result<(), Halt> {
         if products % 128 == 127 {
             let norm = self.norm()?;
-            self.run.tell(norm, None)?;
+            self.run.notify(norm, None)?;
         }
         Ok(())
     }
@@ -63,17 +63,21 @@ impl<B: Descent> DenseHessian<B> {
         }
     }
 
-    /// Takes the Hessian at the walk's point, with `stretch` as for a product.
-    pub fn update(&mut self, walk: &mut Walk<'_, '_, B>, stretch: f64) -> Result<(), Halt> {
-        let (backend, n, entries) = (walk.backend, walk.outline.size, &mut self.entries);
-        if !walk.objective.hessian(&walk.here.x, entries)? {
+    /// Takes the Hessian at the iterate, with `step_factor` as for a product.
+    pub fn update(
+        &mut self,
+        state: &mut IterationState<'_, '_, B>,
+        step_factor: f64,
+    ) -> Result<(), Halt> {
+        let (backend, n, entries) = (state.backend, state.info.size, &mut self.entries);
+        if !state.objective.hessian(&state.current.x, entries)? {
             for (j, column) in entries.chunks_mut(n).enumerate() {
                 column.fill(0.0);
                 column[j] = 1.0;
                 backend.upload(column, &mut self.axis);
-                walk.hessian_product(&self.axis, stretch, &mut self.column)?;
+                state.hessian_product(&self.axis, step_factor, &mut self.column)?;
                 backend.download(&self.column, column)?;
-                walk.stay_responsive(j)?;
+                state.poll_observer(j)?;
             }
         }
         for (i, j) in (0..n).flat_map(|j| (0..j).map(move |i| (i, j))) {

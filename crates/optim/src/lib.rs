@@ -1,26 +1,27 @@
 //! Minimisers, written once for every backend.
 //!
-//! [`minimize`] is the one driver of the smooth methods. Each method is a rule that moves a walk
-//! over an [`Objective`], most by proposing a direction for a line search or a trust region.
+//! [`minimize`] is the one loop of the smooth methods. Each method updates an iterate on an
+//! [`Objective`], most by a line search or a trust region. [`solver`] puts the caller's options,
+//! the choice of a device and a check in `f64` around that loop.
 //!
 //! This crate is internal: depend on `krylith`, whose API is the stable one.
 
 pub mod dense;
-pub mod diagnostics;
-mod driver;
+mod diagnostics;
+pub mod difference_step;
 mod hessian;
-mod method;
+mod inner_products;
+mod iteration;
+mod methods;
 mod objective;
 pub mod objectives;
+mod problem;
 pub mod proximal;
-mod rules;
 pub mod search;
 pub mod solver;
-mod sums;
-mod trust;
-mod walk;
+mod state;
 
-pub use driver::{Ending, Observer, Problem, Run, Tolerances, minimize};
-pub use method::{Method, Settings};
-pub use objective::{Halt, Lines, Objective, Outline, Point, Scaling};
-pub use rules::{Acceleration, Conjugacy, MEMORY_LIMIT, Modification, Quotient};
+pub use iteration::{Settings, minimize};
+pub use methods::{Method, Parameters};
+pub use objective::{Halt, LineRestriction, Objective, ObjectiveInfo, Point, Scaling};
+pub use problem::{Observer, Problem, Run, Termination, Tolerances};

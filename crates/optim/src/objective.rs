@@ -11,6 +11,16 @@ pub enum Halt {
     Device(DeviceError),
 }
 
+impl Halt {
+    /// The status that ends the run, unless the device failed.
+    pub fn status(self) -> Result<Status, DeviceError> {
+        match self {
+            Self::Status(status) => Ok(status),
+            Self::Device(error) => Err(error),
+        }
+    }
+}
+
 impl From<Status> for Halt {
     fn from(status: Status) -> Self {
         Self::Status(status)
@@ -25,7 +35,7 @@ impl From<DeviceError> for Halt {
 
 /// What is known of an objective without evaluating it.
 #[derive(Clone, Copy, Debug)]
-pub struct Outline {
+pub struct ObjectiveInfo {
     /// The length that x is allocated with.
     pub size: usize,
     /// The number of unknowns, which is larger than the size where vectors are distributed.
@@ -34,9 +44,11 @@ pub struct Outline {
     pub cost: usize,
     /// The relative error of the gradient, from which differences of it take their step.
     pub precision: f64,
+    /// The absolute error of f, where it is known to exceed rounding to the backend's precision.
+    pub noise: f64,
 }
 
-impl Outline {
+impl ObjectiveInfo {
     /// For an objective with this many unknowns whose gradient is exact but for rounding to `T`.
     pub fn of<T: Real>(size: usize) -> Self {
         Self {
@@ -44,6 +56,7 @@ impl Outline {
             dimension: size,
             cost: 1,
             precision: T::EPSILON,
+            noise: 0.0,
         }
     }
 }
@@ -51,7 +64,7 @@ impl Outline {
 /// A smooth function f. Outside its domain, its value is NaN or +∞.
 pub trait Objective<B: Descent> {
     /// Its sizes and costs.
-    fn outline(&self) -> Outline;
+    fn info(&self) -> ObjectiveInfo;
 
     /// Writes ∇f(x) and gives f(x).
     fn evaluate(
@@ -63,7 +76,7 @@ pub trait Objective<B: Descent> {
 
     /// Writes ∇²f(x)·v, or gives `false` to have it taken from differences of the gradient.
     ///
-    /// With [`Lines`], x is their base, and they must be aimed again afterwards.
+    /// With [`LineRestriction`], x is its base, and its direction must be set again afterwards.
     fn hessian_product(
         &mut self,
         _backend: &B,
@@ -80,15 +93,15 @@ pub trait Objective<B: Descent> {
     }
 
     /// A cheaper way to f along a line than `evaluate`, if there is one.
-    fn lines(&mut self) -> Option<&mut dyn Lines<B>> {
+    fn lines(&mut self) -> Option<&mut dyn LineRestriction<B>> {
         None
     }
 }
 
 /// φ(t) = f(x + td), from a base x: the point last evaluated or advanced to.
-pub trait Lines<B: Descent> {
+pub trait LineRestriction<B: Descent> {
     /// Chooses d.
-    fn aim(&mut self, backend: &B, x: &B::Vector, d: &B::Vector) -> Result<(), Halt>;
+    fn set_direction(&mut self, backend: &B, x: &B::Vector, d: &B::Vector) -> Result<(), Halt>;
 
     /// φ(t) and φ′(t).
     fn sample(&mut self, backend: &B, t: f64) -> Result<(f64, f64), Halt>;
@@ -106,7 +119,7 @@ pub trait Lines<B: Descent> {
     fn curvature(&mut self, backend: &B) -> Result<f64, Halt>;
 
     /// Whether φ is known to fall without limit.
-    fn falls_forever(&mut self) -> bool {
+    fn is_unbounded(&mut self) -> bool {
         false
     }
 }
@@ -143,10 +156,12 @@ impl<B: Descent> Point<B> {
     }
 }
 
-/// A change of variables x = Dz, for a positive diagonal D.
+/// A change of variables x = SDz, for a positive diagonal D and a shear S.
 pub struct Scaling<B: Descent> {
     /// D.
     pub factors: B::Vector,
-    /// D⁻¹, which takes a gradient in z back to one in x.
+    /// D⁻¹, which without a shear takes a gradient in z back to one in x.
     pub inverses: B::Vector,
+    /// e and c in S = I − ecᵀ. Without them, S = I.
+    pub shear: Option<[B::Vector; 2]>,
 }

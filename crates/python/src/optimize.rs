@@ -24,6 +24,7 @@ fn minimize_options(
         | settings.name_tolerance("gatol", &mut options.gatol)?;
     settings.set("xtol", &mut options.step_tolerance)?;
     settings.set("ftol", &mut options.change_tolerance)?;
+    options.difference_step = settings.take("eps")?;
     (options.lower, options.upper) = (settings.vector("lower")?, settings.vector("upper")?);
     (options.max_evaluations, options.memory) =
         (settings.take("maxfun")?, settings.take("maxcor")?);

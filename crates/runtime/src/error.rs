@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use krylith_core::{Communicator, DeviceError, Fault};
+use krylith_core::{Communicator, CsrView, DeviceError, Fault};
 
 /// Whose fault an [`Error`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,6 +91,16 @@ pub fn check_vector(name: &str, vector: &[f64], len: usize) -> Result<(), Error>
         ))),
         None => Ok(()),
     }
+}
+
+/// Refuses a matrix that holds a NaN or an infinity.
+pub fn check_entries(a: CsrView<'_>) -> Result<(), Error> {
+    let fault = |i: usize| {
+        let (j, value) = a.entries(i).find(|entry| !entry.1.is_finite())?;
+        let (i, j) = (i + 1, j + 1);
+        Some(format!("entry ({i}, {j}) of the matrix is {value}"))
+    };
+    krylith_cpu::rows::find(a.rows(), fault).map_or(Ok(()), |fault| Err(Error::input(fault)))
 }
 
 /// Refuses a setting that is negative, infinite or NaN.

@@ -25,7 +25,7 @@ mod threads;
 
 pub use context::{Context, Phase};
 pub use devices::{Device, Task, describe_cpu, devices};
-pub use error::{Error, ErrorKind, agree, check_not_negative, check_vector};
+pub use error::{Error, ErrorKind, agree, check_entries, check_not_negative, check_vector};
 pub use hardware::{Backend, Execution, GpuUsage, Hardware, Precision};
 pub use krylith_cpu::Cpu;
 #[cfg(feature = "gpu")]

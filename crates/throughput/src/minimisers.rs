@@ -6,7 +6,7 @@ use krylith_core::{CsrView, Descent, DeviceError, Loss, Misfit, Prox, Random, Tr
 use krylith_optim::objectives::Regression;
 use krylith_optim::proximal::{Composite, Proximal, Scheme, squared_norm};
 use krylith_optim::search::Kind;
-use krylith_optim::{Halt, Method, Point, Problem, Quotient, Run, Settings, minimize};
+use krylith_optim::{Halt, Method, Parameters, Point, Problem, Run, Settings, minimize};
 
 use crate::clock::Timing;
 use crate::outcome::Outcome;
@@ -84,8 +84,8 @@ pub fn run<B: Descent>(
     let mut objective = Regression::new(backend, stored, misfit(Loss::Logistic), 1e-6 * lipschitz);
     let mut point = Point::new(backend, cols);
     let methods = [
-        ("lbfgs", Method::Lbfgs(MEMORY), 16 + 3 * MEMORY),
-        ("bb", Method::BarzilaiBorwein(Quotient::Adaptive), 16),
+        ("lbfgs", Method::Lbfgs, 16 + 3 * MEMORY),
+        ("bb", Method::Bb, 16),
     ];
     for (kernel, method, wide) in methods {
         let mut iterate = |point: &mut Point<B>, iterations, search| {
@@ -108,7 +108,11 @@ pub fn run<B: Descent>(
                 point,
                 &Settings {
                     method,
-                    search,
+                    parameters: Parameters {
+                        search,
+                        memory: MEMORY,
+                        ..Default::default()
+                    },
                     tolerances: Default::default(),
                 },
                 &mut run,

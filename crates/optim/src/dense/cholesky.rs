@@ -4,7 +4,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::{MatMut, Par};
 
-use super::{axpy, dot};
+use super::kernels::{axpy, dot};
 
 /// A factor, with the room to compute it.
 pub struct Cholesky {

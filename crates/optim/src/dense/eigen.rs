@@ -5,7 +5,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::{MatMut, MatRef, Par};
 
-use super::{axpy, multiply};
+use super::kernels::{axpy, multiply};
 
 /// A decomposition, with the room to compute it.
 pub struct Eigen {

@@ -1,8 +1,8 @@
-//! A step s with the change y of the gradient along it, from which quasi-Newton methods learn.
+//! A step s with the change y of the gradient along it, from which quasi-Newton methods update their matrix.
 
 use krylith_core::{Backend, DeviceError};
 
-use super::{add_outer, dot};
+use super::kernels::{add_outer, dot};
 
 pub struct Secant {
     pub s: Vec<f64>,

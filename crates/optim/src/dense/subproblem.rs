@@ -4,7 +4,8 @@
 //! Sorensen find λ by Newton's method on 1/‖p‖ = 1/Δ. In the basis of H's eigenvectors each of
 //! those iterations costs only n operations, and the hard case is explicit.
 
-use super::{Eigen, axpy, dot};
+use super::eigen::Eigen;
+use super::kernels::{axpy, dot};
 
 /// Writes p, for the H that `eigen` has decomposed and the g that it has resolved.
 pub fn trust_step(eigen: &Eigen, radius: f64, p: &mut [f64]) {

@@ -4,8 +4,8 @@
 
 use krylith_core::{Descent, LinearOperator, Real};
 
-use crate::walk::add;
-use crate::{Halt, Lines, Objective, Outline};
+use crate::objective::{Halt, LineRestriction, Objective, ObjectiveInfo};
+use crate::state::add;
 
 /// A quadratic, with the vectors that follow its iterate.
 pub struct Quadratic<'a, B: Descent> {
@@ -73,8 +73,8 @@ impl<'a, B: Descent> Quadratic<'a, B> {
 }
 
 impl<B: Descent> Objective<B> for Quadratic<'_, B> {
-    fn outline(&self) -> Outline {
-        Outline::of::<B::Real>(self.a.shape().1)
+    fn info(&self) -> ObjectiveInfo {
+        ObjectiveInfo::of::<B::Real>(self.a.shape().1)
     }
 
     fn evaluate(
@@ -105,13 +105,13 @@ impl<B: Descent> Objective<B> for Quadratic<'_, B> {
         Ok(true)
     }
 
-    fn lines(&mut self) -> Option<&mut dyn Lines<B>> {
+    fn lines(&mut self) -> Option<&mut dyn LineRestriction<B>> {
         Some(self)
     }
 }
 
-impl<B: Descent> Lines<B> for Quadratic<'_, B> {
-    fn aim(&mut self, backend: &B, _: &B::Vector, d: &B::Vector) -> Result<(), Halt> {
+impl<B: Descent> LineRestriction<B> for Quadratic<'_, B> {
+    fn set_direction(&mut self, backend: &B, _: &B::Vector, d: &B::Vector) -> Result<(), Halt> {
         self.apply(backend, d);
         let others = [&self.g, &self.q, d];
         backend.dots(&|k| (d, others[k]), &mut self.sums);
@@ -140,7 +140,7 @@ impl<B: Descent> Lines<B> for Quadratic<'_, B> {
         Ok(self.parabola[2])
     }
 
-    fn falls_forever(&mut self) -> bool {
+    fn is_unbounded(&mut self) -> bool {
         let ([_, slope, curvature], (least, largest)) = (self.parabola, self.diagonal);
         let (rounding, epsilon) = (8.0 * B::Real::EPSILON * self.dd, B::Real::EPSILON);
         // Along a null vector, a slope that is only the rounding of b shows nothing.

@@ -5,7 +5,7 @@
 
 use krylith_core::{Descent, Loss, Misfit, Transpose};
 
-use crate::{Halt, Lines, Objective, Outline};
+use crate::objective::{Halt, LineRestriction, Objective, ObjectiveInfo};
 
 /// The places of the sums that are read together.
 const VALUE: usize = 0;
@@ -24,9 +24,9 @@ pub struct Regression<'a, B: Descent> {
     q: B::Vector,
     /// The misfit's gradient at the last sample.
     w: B::Vector,
-    /// The misfit's second derivatives, which are those at u if `is_bent` is set.
-    bends: B::Vector,
-    is_bent: bool,
+    /// The misfit's second derivatives, which are those at u if `has_curvatures` is set.
+    curvatures: B::Vector,
+    has_curvatures: bool,
     sums: [B::Scalar; SUMS],
 }
 
@@ -38,7 +38,7 @@ impl<'a, B: Descent> Regression<'a, B> {
         misfit: Misfit<B::Vector>,
         ridge: f64,
     ) -> Self {
-        let [u, q, w, bends] = [(); 4].map(|()| backend.zeros(a.shape().0));
+        let [u, q, w, curvatures] = [(); 4].map(|()| backend.zeros(a.shape().0));
         Self {
             a,
             misfit,
@@ -46,8 +46,8 @@ impl<'a, B: Descent> Regression<'a, B> {
             u,
             q,
             w,
-            bends,
-            is_bent: false,
+            curvatures,
+            has_curvatures: false,
             sums: [(); SUMS].map(|()| backend.scalar(0.0)),
         }
     }
@@ -59,7 +59,7 @@ impl<'a, B: Descent> Regression<'a, B> {
     }
 
     /// y = Aᵀw + μx.
-    fn pull_back(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
+    fn apply_transpose(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
         self.a.apply_transpose(backend, &self.w, y);
         if self.ridge > 0.0 {
             backend.axpy(self.ridge, x, y);
@@ -67,17 +67,17 @@ impl<'a, B: Descent> Regression<'a, B> {
     }
 
     /// w = (the misfit's Hessian)·q.
-    fn bend(&mut self, backend: &B) {
-        if !std::mem::replace(&mut self.is_bent, true) {
-            backend.curvature(&self.misfit, &self.u, &mut self.bends);
+    fn apply_curvatures(&mut self, backend: &B) {
+        if !std::mem::replace(&mut self.has_curvatures, true) {
+            backend.curvature(&self.misfit, &self.u, &mut self.curvatures);
         }
-        backend.multiply(1.0, &self.bends, &self.q, 0.0.into(), &mut self.w);
+        backend.multiply(1.0, &self.curvatures, &self.q, 0.0.into(), &mut self.w);
     }
 }
 
 impl<B: Descent> Objective<B> for Regression<'_, B> {
-    fn outline(&self) -> Outline {
-        Outline::of::<B::Real>(self.a.shape().1)
+    fn info(&self) -> ObjectiveInfo {
+        ObjectiveInfo::of::<B::Real>(self.a.shape().1)
     }
 
     fn evaluate(
@@ -87,13 +87,13 @@ impl<B: Descent> Objective<B> for Regression<'_, B> {
         gradient: &mut B::Vector,
     ) -> Result<f64, Halt> {
         self.a.apply(backend, x, &mut self.u);
-        self.is_bent = false;
+        self.has_curvatures = false;
         let sums = self.sums.first_chunk_mut();
         backend.misfit(&self.misfit, &self.u, None, &mut self.w, sums);
         if self.ridge > 0.0 {
             backend.dot(x, x, &mut self.sums[XX]);
         }
-        self.pull_back(backend, x, gradient);
+        self.apply_transpose(backend, x, gradient);
         let sums = self.read(backend)?;
         Ok(sums[VALUE] + 0.5 * self.ridge * sums[XX])
     }
@@ -106,18 +106,18 @@ impl<B: Descent> Objective<B> for Regression<'_, B> {
         product: &mut B::Vector,
     ) -> Result<bool, Halt> {
         self.a.apply(backend, v, &mut self.q);
-        self.bend(backend);
-        self.pull_back(backend, v, product);
+        self.apply_curvatures(backend);
+        self.apply_transpose(backend, v, product);
         Ok(true)
     }
 
-    fn lines(&mut self) -> Option<&mut dyn Lines<B>> {
+    fn lines(&mut self) -> Option<&mut dyn LineRestriction<B>> {
         Some(self)
     }
 }
 
-impl<B: Descent> Lines<B> for Regression<'_, B> {
-    fn aim(&mut self, backend: &B, x: &B::Vector, d: &B::Vector) -> Result<(), Halt> {
+impl<B: Descent> LineRestriction<B> for Regression<'_, B> {
+    fn set_direction(&mut self, backend: &B, x: &B::Vector, d: &B::Vector) -> Result<(), Halt> {
         self.a.apply(backend, d, &mut self.q);
         if self.ridge > 0.0 {
             backend.dots(&|k| [(x, x), (x, d), (d, d)][k], &mut self.sums[XX..]);
@@ -137,12 +137,12 @@ impl<B: Descent> Lines<B> for Regression<'_, B> {
     }
 
     fn gradient(&mut self, backend: &B, _: f64, x: &B::Vector, gradient: &mut B::Vector) {
-        self.pull_back(backend, x, gradient);
+        self.apply_transpose(backend, x, gradient);
     }
 
     fn advance(&mut self, backend: &B, t: f64) {
         backend.axpy(t, &self.q, &mut self.u);
-        self.is_bent &= self.misfit.loss == Loss::Squared;
+        self.has_curvatures &= self.misfit.loss == Loss::Squared;
     }
 
     fn is_quadratic(&mut self) -> bool {
@@ -150,7 +150,7 @@ impl<B: Descent> Lines<B> for Regression<'_, B> {
     }
 
     fn curvature(&mut self, backend: &B) -> Result<f64, Halt> {
-        self.bend(backend);
+        self.apply_curvatures(backend);
         backend.dot_over_rows(&self.q, &self.w, &mut self.sums[VALUE]);
         let sums = self.read(backend)?;
         Ok(sums[VALUE] + self.ridge * sums[DD])

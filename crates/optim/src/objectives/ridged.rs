@@ -2,7 +2,7 @@
 
 use krylith_core::Descent;
 
-use crate::{Halt, Objective, Outline};
+use crate::objective::{Halt, Objective, ObjectiveInfo};
 
 /// Adds the term, unless `ridge`, which is μ, is 0.
 pub fn with_ridge<'a, B: Descent>(
@@ -50,12 +50,12 @@ impl<B: Descent> Objective<B> for Ridged<'_, B> {
 
     fn hessian(&mut self, x: &B::Vector, entries: &mut [f64]) -> Result<bool, Halt> {
         let is_known = self.inner.hessian(x, entries)?;
-        let diagonal = entries.iter_mut().step_by(self.outline().size + 1);
+        let diagonal = entries.iter_mut().step_by(self.info().size + 1);
         diagonal.for_each(|entry| *entry += self.ridge);
         Ok(is_known)
     }
 
-    fn outline(&self) -> Outline {
-        self.inner.outline()
+    fn info(&self) -> ObjectiveInfo {
+        self.inner.info()
     }
 }

@@ -1,16 +1,16 @@
-//! z ↦ f(Dz). With D² the inverse of the Hessian's diagonal, this preconditions any method.
+//! z ↦ f(SDz). With D² the inverse of the Hessian's diagonal, this preconditions any method.
 
-use krylith_core::Descent;
+use krylith_core::{Descent, Factor};
 
-use crate::{Halt, Lines, Objective, Outline, Scaling};
+use crate::objective::{Halt, LineRestriction, Objective, ObjectiveInfo, Scaling};
 
 /// An objective in scaled variables.
 pub struct Scaled<'a, B: Descent> {
     inner: &'a mut dyn Objective<B>,
-    factors: &'a B::Vector,
-    /// Dz.
+    map: Map<'a, B>,
+    /// SDz.
     x: B::Vector,
-    /// D times a direction.
+    /// SD times a direction.
     d: B::Vector,
     /// The inner objective's result.
     y: B::Vector,
@@ -19,11 +19,11 @@ pub struct Scaled<'a, B: Descent> {
 impl<'a, B: Descent> Scaled<'a, B> {
     /// Wraps f.
     pub fn new(backend: &B, inner: &'a mut dyn Objective<B>, scaling: &'a Scaling<B>) -> Self {
-        let [x, d, y] = [(); 3].map(|()| backend.zeros(inner.outline().size));
-        let factors = &scaling.factors;
+        let [x, d, y] = [(); 3].map(|()| backend.zeros(inner.info().size));
+        let (dot, one) = (backend.scalar(0.0), backend.scalar(1.0));
         Self {
             inner,
-            factors,
+            map: Map { scaling, dot, one },
             x,
             d,
             y,
@@ -31,19 +31,45 @@ impl<'a, B: Descent> Scaled<'a, B> {
     }
 }
 
-fn stretch<B: Descent>(backend: &B, factors: &B::Vector, from: &B::Vector, to: &mut B::Vector) {
-    backend.multiply(1.0, factors, from, 0.0.into(), to);
+/// Applies SD and its transpose.
+struct Map<'a, B: Descent> {
+    scaling: &'a Scaling<B>,
+    dot: B::Scalar,
+    one: B::Scalar,
 }
 
-fn lines_of<B: Descent>(inner: &mut dyn Objective<B>) -> &mut dyn Lines<B> {
+impl<B: Descent> Map<'_, B> {
+    fn forward(&mut self, backend: &B, z: &B::Vector, x: &mut B::Vector) {
+        backend.multiply(1.0, &self.scaling.factors, z, 0.0.into(), x);
+        if let Some([e, c]) = &self.scaling.shear {
+            self.shear(backend, e, c, x);
+        }
+    }
+
+    /// It overwrites `g`.
+    fn backward(&mut self, backend: &B, g: &mut B::Vector, result: &mut B::Vector) {
+        if let Some([e, c]) = &self.scaling.shear {
+            self.shear(backend, c, e, g);
+        }
+        backend.multiply(1.0, &self.scaling.factors, g, 0.0.into(), result);
+    }
+
+    /// y −= u(v·y).
+    fn shear(&mut self, backend: &B, u: &B::Vector, v: &B::Vector, y: &mut B::Vector) {
+        backend.dot(v, y, &mut self.dot);
+        backend.axpby(-Factor::ratio(&self.dot, &self.one), u, 1.0.into(), y);
+    }
+}
+
+fn lines_of<B: Descent>(inner: &mut dyn Objective<B>) -> &mut dyn LineRestriction<B> {
     inner
         .lines()
         .expect("lines are offered only if the inner objective has them")
 }
 
 impl<B: Descent> Objective<B> for Scaled<'_, B> {
-    fn outline(&self) -> Outline {
-        self.inner.outline()
+    fn info(&self) -> ObjectiveInfo {
+        self.inner.info()
     }
 
     fn evaluate(
@@ -52,9 +78,9 @@ impl<B: Descent> Objective<B> for Scaled<'_, B> {
         z: &B::Vector,
         gradient: &mut B::Vector,
     ) -> Result<f64, Halt> {
-        stretch(backend, self.factors, z, &mut self.x);
+        self.map.forward(backend, z, &mut self.x);
         let value = self.inner.evaluate(backend, &self.x, &mut self.y)?;
-        stretch(backend, self.factors, &self.y, gradient);
+        self.map.backward(backend, &mut self.y, gradient);
         Ok(value)
     }
 
@@ -65,24 +91,24 @@ impl<B: Descent> Objective<B> for Scaled<'_, B> {
         v: &B::Vector,
         product: &mut B::Vector,
     ) -> Result<bool, Halt> {
-        stretch(backend, self.factors, z, &mut self.x);
-        stretch(backend, self.factors, v, &mut self.d);
+        self.map.forward(backend, z, &mut self.x);
+        self.map.forward(backend, v, &mut self.d);
         let is_known = (self.inner).hessian_product(backend, &self.x, &self.d, &mut self.y)?;
-        stretch(backend, self.factors, &self.y, product);
+        self.map.backward(backend, &mut self.y, product);
         Ok(is_known)
     }
 
-    fn lines(&mut self) -> Option<&mut dyn Lines<B>> {
+    fn lines(&mut self) -> Option<&mut dyn LineRestriction<B>> {
         self.inner.lines()?;
         Some(self)
     }
 }
 
-impl<B: Descent> Lines<B> for Scaled<'_, B> {
-    fn aim(&mut self, backend: &B, z: &B::Vector, d: &B::Vector) -> Result<(), Halt> {
-        stretch(backend, self.factors, z, &mut self.x);
-        stretch(backend, self.factors, d, &mut self.d);
-        lines_of(self.inner).aim(backend, &self.x, &self.d)
+impl<B: Descent> LineRestriction<B> for Scaled<'_, B> {
+    fn set_direction(&mut self, backend: &B, z: &B::Vector, d: &B::Vector) -> Result<(), Halt> {
+        self.map.forward(backend, z, &mut self.x);
+        self.map.forward(backend, d, &mut self.d);
+        lines_of(self.inner).set_direction(backend, &self.x, &self.d)
     }
 
     fn sample(&mut self, backend: &B, t: f64) -> Result<(f64, f64), Halt> {
@@ -90,9 +116,9 @@ impl<B: Descent> Lines<B> for Scaled<'_, B> {
     }
 
     fn gradient(&mut self, backend: &B, t: f64, z: &B::Vector, gradient: &mut B::Vector) {
-        stretch(backend, self.factors, z, &mut self.x);
+        self.map.forward(backend, z, &mut self.x);
         lines_of(self.inner).gradient(backend, t, &self.x, &mut self.y);
-        stretch(backend, self.factors, &self.y, gradient);
+        self.map.backward(backend, &mut self.y, gradient);
     }
 
     fn advance(&mut self, backend: &B, t: f64) {
@@ -107,7 +133,7 @@ impl<B: Descent> Lines<B> for Scaled<'_, B> {
         lines_of(self.inner).curvature(backend)
     }
 
-    fn falls_forever(&mut self) -> bool {
-        lines_of(self.inner).falls_forever()
+    fn is_unbounded(&mut self) -> bool {
+        lines_of(self.inner).is_unbounded()
     }
 }

@@ -2,7 +2,7 @@
 
 use krylith_core::{Backend, DeviceError, Factor, Random, Transpose};
 
-/// An estimate from below of ‖A‖², with one wait in all. Backtracking makes up the rest.
+/// An estimate from below of ‖A‖², with one synchronisation. Backtracking makes up the rest.
 pub fn squared_norm<B: Backend>(
     backend: &B,
     a: &dyn Transpose<B>,

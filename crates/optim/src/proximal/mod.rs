@@ -1,7 +1,9 @@
 //! Proximal methods for misfit(Ax) + h(x), where h has a cheap proximal map.
 //!
-//! They differ only in how they pace themselves, so one loop serves them all. An iteration costs
-//! one product with A, one with Aᵀ and three passes over vectors, a step taken back included.
+//! They differ only in their step lengths and momentum, so one loop serves them all. An iteration costs
+//! one product with A, one with Aᵀ and three passes over vectors, a rejected step included.
+//!
+//! Beck and Teboulle, SIAM J. Imaging Sci. 2 (2009).
 
 mod barzilai_borwein;
 mod lipschitz;
@@ -25,9 +27,9 @@ pub struct Composite<'a, B: Descent> {
 /// How the step length and the momentum are chosen.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scheme {
-    /// By a rule that the device applies, so that iterations queue up with no wait between them.
+    /// By a rule that the device applies, so that iterations need no synchronisation.
     Paced(PaceRule),
-    /// By the curvature of the last step, under a nonmonotone test. Each iteration waits once.
+    /// By the curvature of the last step, under a nonmonotone test. Each iteration synchronises once.
     BarzilaiBorwein,
 }
 
@@ -57,7 +59,7 @@ pub struct Proximal<B: Descent> {
     /// The misfit's gradient, and then A times the velocity.
     image: B::Vector,
     pace: Pace<B>,
-    /// The pace as it was last read.
+    /// The scalars of `pace` as the host last read them.
     seen: [f64; pace::COUNT],
     spectral: Spectral,
 }

@@ -1,7 +1,7 @@
 //! Backtracking to a sufficient decrease: Armijo's, and Zhang and Hager's nonmonotone one.
 
-use super::{Line, Sample, Start, parabola_minimiser};
-use crate::Halt;
+use super::line::{Line, Sample, Start, parabola_minimiser};
+use crate::objective::Halt;
 
 const TRIALS: usize = 100;
 

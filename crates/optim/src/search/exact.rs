@@ -2,8 +2,9 @@
 //!
 //! Values fix a minimiser to only half the digits, where slopes fix it to all of them.
 
-use super::{Line, Sample, Start, wolfe};
-use crate::Halt;
+use super::line::{Line, Sample, Start};
+use super::wolfe;
+use crate::objective::Halt;
 
 /// On the slope and on the step, relative to each.
 const TOLERANCE: f64 = 1e-12;
@@ -16,14 +17,14 @@ pub fn search(line: &mut dyn Line, start: Start) -> Result<Option<Sample>, Halt>
     }
     // This finds a point that is lower than the start, and past a minimiser or all but on it.
     let flat = -TOLERANCE * start.slope;
-    let mut watched = Watched {
+    let mut bracketing = Bracketing {
         line,
         falling: start.origin(),
     };
-    let found = wolfe::search(&mut watched, start, TOLERANCE, -flat..=f64::INFINITY)?;
+    let found = wolfe::search(&mut bracketing, start, TOLERANCE, -flat..=f64::INFINITY)?;
     match found {
         Some(rising) if rising.slope > flat => {
-            let root = brent(watched.line, watched.falling, rising, flat)?;
+            let root = brent(bracketing.line, bracketing.falling, rising, flat)?;
             Ok(Some(if root.change < 0.0 { root } else { rising }))
         }
         _ => Ok(found),
@@ -31,12 +32,12 @@ pub fn search(line: &mut dyn Line, start: Start) -> Result<Option<Sample>, Halt>
 }
 
 /// Remembers the lowest sample at which φ was falling.
-struct Watched<'l> {
+struct Bracketing<'l> {
     line: &'l mut dyn Line,
     falling: Sample,
 }
 
-impl Line for Watched<'_> {
+impl Line for Bracketing<'_> {
     fn sample(&mut self, step: f64) -> Result<Sample, Halt> {
         let sample = self.line.sample(step)?;
         if sample.slope < 0.0 && sample.change < self.falling.change {

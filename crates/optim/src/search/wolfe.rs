@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Line, Sample, Start, parabola_minimiser};
-use crate::Halt;
+use super::line::{Line, Sample, Start, parabola_minimiser};
+use crate::objective::Halt;
 
 const TRIALS: usize = 50;
 
@@ -71,7 +71,7 @@ fn interpolate(low: Sample, high: Sample) -> f64 {
     }
     let [cubic, parabola] =
         [cubic_minimiser, parabola_minimiser].map(|fit| (fit(low, high) - low.step) / width);
-    // After a steep rise the cubic stays too near it, so Moré and Thuente temper it.
+    // After a steep rise the cubic stays too near it, so it is averaged with the parabola, as Moré and Thuente do.
     let share = match cubic {
         _ if cubic.is_nan() => parabola,
         _ if high.slope * width > 0.0 && high.change < low.change - 0.1 * low.slope * width => {

@@ -1,16 +1,15 @@
 //! The caller's closures, as an objective on the CPU.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::bounds::HostBounds;
+use super::differences::Differences;
 use crate::dense::dot;
+use crate::objective::{Halt, Objective, ObjectiveInfo};
 use crate::objectives::with_ridge;
-use crate::{Halt, Objective, Outline};
 use krylith_core::Status;
 use krylith_cpu::Cpu;
-
-use super::differences;
-use super::limits::Limits;
 
 type Evaluate<'a> = dyn FnMut(&[f64], &mut [f64]) -> f64 + Send + 'a;
 type Value<'a> = dyn FnMut(&[f64]) -> f64 + Send + 'a;
@@ -29,30 +28,51 @@ pub struct Closures<'a> {
     pub hessian: Option<Box<Hessian<'a>>>,
 }
 
-/// What a run adds to the closures.
-pub struct Context<'c> {
-    pub l2: f64,
-    pub limits: Option<Limits>,
-    pub stop_flag: Option<&'c AtomicBool>,
+/// Makes and counts the calls of one run.
+pub struct Calls<'c> {
+    l2: f64,
+    stop_flag: Option<&'c AtomicBool>,
     /// Calls for a value so far.
-    pub calls: Cell<usize>,
+    pub count: Cell<usize>,
+    /// Empty where the caller gives the gradient.
+    pub differences: RefCell<Differences>,
 }
 
-impl Context<'_> {
+impl<'c> Calls<'c> {
+    pub fn new(
+        closures: &Closures<'_>,
+        l2: f64,
+        bounds: Option<HostBounds>,
+        stop_flag: Option<&'c AtomicBool>,
+        first_step: Option<f64>,
+    ) -> Self {
+        let size = if closures.has_gradient() {
+            0
+        } else {
+            closures.size
+        };
+        Self {
+            l2,
+            stop_flag,
+            count: 0.into(),
+            differences: Differences::new(size, bounds, first_step).into(),
+        }
+    }
+
     /// Makes a call, unless the flag is set before or by it.
-    fn guarded<R>(&self, call: impl FnOnce() -> R) -> Result<R, Halt> {
+    fn guarded<R>(&self, call: impl FnOnce() -> R) -> Result<R, Status> {
         let goes_on = || {
             !self
                 .stop_flag
                 .is_some_and(|flag| flag.load(Ordering::Relaxed))
         };
         let result = goes_on().then(call).filter(|_| goes_on());
-        result.ok_or(Status::Interrupted.into())
+        result.ok_or(Status::Interrupted)
     }
 
-    fn counted(&self, call: impl FnOnce() -> f64) -> Result<f64, Halt> {
+    pub fn counted(&self, call: impl FnOnce() -> f64) -> Result<f64, Status> {
         self.guarded(|| {
-            self.calls.set(self.calls.get() + 1);
+            self.count.set(self.count.get() + 1);
             call()
         })
     }
@@ -72,52 +92,48 @@ impl<'a> Closures<'a> {
         matches!(self.first_order, FirstOrder::Gradient(_))
     }
 
-    pub fn on_cpu<'c>(&'c mut self, context: &'c Context<'c>) -> Box<dyn Objective<Cpu> + 'c> {
+    pub fn on_cpu<'c>(&'c mut self, calls: &'c Calls<'c>) -> Box<dyn Objective<Cpu> + 'c> {
         let called = Called {
-            probe: vec![0.0; if self.has_gradient() { 0 } else { self.size }],
             closures: self,
-            context,
+            calls,
             kept_at: Vec::new(),
             kept: Vec::new(),
         };
-        with_ridge(&Cpu::default(), Box::new(called), context.l2)
+        with_ridge(&Cpu::default(), Box::new(called), calls.l2)
     }
 }
 
 struct Called<'c, 'a> {
     closures: &'c mut Closures<'a>,
-    context: &'c Context<'c>,
-    probe: Vec<f64>,
+    calls: &'c Calls<'c>,
+
     /// The dense Hessian at a point, where products must come from it.
     kept_at: Vec<f64>,
     kept: Vec<f64>,
 }
 
 impl Objective<Cpu> for Called<'_, '_> {
-    fn outline(&self) -> Outline {
-        let exact = Outline::of::<f64>(self.closures.size);
+    fn info(&self) -> ObjectiveInfo {
+        let exact = ObjectiveInfo::of::<f64>(self.closures.size);
         match self.closures.first_order {
             FirstOrder::Gradient(_) => exact,
-            FirstOrder::Values(_) => Outline {
-                cost: 2 * exact.size + 1,
-                precision: differences::PRECISION,
-                ..exact
-            },
+            FirstOrder::Values(_) => self.calls.differences.borrow().info(),
         }
     }
 
     fn evaluate(&mut self, _: &Cpu, x: &Vec<f64>, gradient: &mut Vec<f64>) -> Result<f64, Halt> {
-        let context = self.context;
+        let calls = self.calls;
         match &mut self.closures.first_order {
             FirstOrder::Gradient(evaluate) => {
                 gradient.fill(0.0);
-                context.counted(|| evaluate(x, gradient))
+                Ok(calls.counted(|| evaluate(x, gradient))?)
             }
             FirstOrder::Values(value) => {
-                self.probe.copy_from_slice(x);
-                let mut value = |x: &[f64]| context.counted(|| value(x));
-                let limits = context.limits.as_ref();
-                differences::differentiate(&mut value, limits, &mut self.probe, gradient)
+                let mut value = |x: &[f64]| calls.counted(|| value(x));
+                Ok(calls
+                    .differences
+                    .borrow_mut()
+                    .gradient(&mut value, x, gradient)?)
             }
         }
     }
@@ -131,7 +147,8 @@ impl Objective<Cpu> for Called<'_, '_> {
     ) -> Result<bool, Halt> {
         if let Some(product) = &mut self.closures.product {
             y.fill(0.0);
-            return self.context.guarded(|| product(x, v, y)).map(|()| true);
+            self.calls.guarded(|| product(x, v, y))?;
+            return Ok(true);
         }
         let Some(hessian) = &mut self.closures.hessian else {
             return Ok(false);
@@ -139,7 +156,7 @@ impl Objective<Cpu> for Called<'_, '_> {
         if self.kept_at != *x {
             self.kept.clear();
             self.kept.resize(x.len() * x.len(), 0.0);
-            self.context.guarded(|| hessian(x, &mut self.kept))?;
+            self.calls.guarded(|| hessian(x, &mut self.kept))?;
             self.kept_at.clone_from(x);
         }
         for (y, row) in y.iter_mut().zip(self.kept.chunks(v.len())) {
@@ -153,6 +170,7 @@ impl Objective<Cpu> for Called<'_, '_> {
             return Ok(false);
         };
         entries.fill(0.0);
-        self.context.guarded(|| hessian(x, entries)).map(|()| true)
+        self.calls.guarded(|| hessian(x, entries))?;
+        Ok(true)
     }
 }

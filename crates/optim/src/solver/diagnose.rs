@@ -1,17 +1,16 @@
 //! Questions about an objective at one point.
 
-use crate::objectives::with_ridge;
-use crate::{Halt, Point, diagnostics};
+use krylith_core::{Serial, Status};
 use krylith_cpu::Cpu;
+use krylith_runtime::{Budget, Error, Notes};
 
-use super::closure::Context;
+use super::backends::KnownBackend;
+use super::closure::Calls;
 use super::data::Data;
-use super::objective::Source;
-use super::placement::Place;
-use super::{CriticalPoint, Objective};
-use krylith_core::Status;
-use krylith_runtime::Notes;
-use krylith_runtime::{Budget, Error};
+use super::objective::{Objective, Source};
+use crate::diagnostics::{self, CriticalPoint};
+use crate::objective::{Halt, Point};
+use crate::objectives::with_ridge;
 
 /// The relative distance between the objective's gradient at x and differences of its values.
 ///
@@ -38,31 +37,26 @@ pub fn classify(objective: &mut Objective<'_>, x: &[f64]) -> Result<CriticalPoin
     })
 }
 
-/// Puts a question to the objective on the CPU, with x in its working unit.
+/// Applies `question` to the objective on the CPU, with x in its working unit.
 fn ask<R>(
     objective: &mut Objective<'_>,
     x: &[f64],
-    question: impl FnOnce(&mut dyn crate::Objective<Cpu>, Vec<f64>) -> Result<R, Halt>,
+    question: impl FnOnce(&mut dyn crate::objective::Objective<Cpu>, Vec<f64>) -> Result<R, Halt>,
 ) -> Result<R, Error> {
     objective.check("the point", x)?;
     let (cpu, l2) = (Cpu::default(), objective.l2);
     let answer = match &mut objective.source {
         Source::Data(given) => {
-            let data = Data::new(&krylith_core::Serial, given, l2, 0.0, &mut Notes::default())?;
-            let x = x.iter().map(|x| x / data.units.x).collect();
-            question(cpu.place(&data).as_mut(), x)
+            let data = Data::new(&Serial, given, l2, 0.0, &mut Notes::default())?;
+            let x = x.iter().map(|x| x / data.summary.units.x).collect();
+            question(cpu.load(&data).as_mut(), x)
         }
         Source::Closures(closures) => {
-            let context = Context {
-                l2,
-                limits: None,
-                stop_flag: objective.stop_flag,
-                calls: 0.into(),
-            };
-            question(closures.on_cpu(&context).as_mut(), x.to_vec())
+            let calls = Calls::new(closures, l2, None, objective.stop_flag, None);
+            question(closures.on_cpu(&calls).as_mut(), x.to_vec())
         }
         Source::Generic(function) => {
-            let mut function = with_ridge(&cpu, cpu.place(function.as_ref()), l2);
+            let mut function = with_ridge(&cpu, cpu.load(function.as_ref()), l2);
             question(function.as_mut(), x.to_vec())
         }
     };

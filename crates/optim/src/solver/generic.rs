@@ -1,9 +1,8 @@
 //! Objectives that a caller writes once for every backend.
 
-use crate::{Halt, Objective, Outline};
+use super::backends::GenericObjective;
+use crate::objective::{Halt, Objective, ObjectiveInfo};
 use krylith_core::{Descent, DeviceError};
-
-use super::placement::Portable;
 
 /// A smooth function on any backend. It also runs on the CPU in `f64`, to check the answer.
 pub trait Function: Send + Sync {
@@ -28,7 +27,7 @@ pub trait Function: Send + Sync {
 
 pub(super) struct Adapter<F>(pub F);
 
-impl<F: Function> Portable for Adapter<F> {
+impl<F: Function> GenericObjective for Adapter<F> {
     fn size(&self) -> usize {
         self.0.size()
     }
@@ -45,8 +44,8 @@ struct Prepared<'f, F: Function, B: Descent> {
 }
 
 impl<F: Function, B: Descent> Objective<B> for Prepared<'_, F, B> {
-    fn outline(&self) -> Outline {
-        Outline::of::<B::Real>(self.function.size())
+    fn info(&self) -> ObjectiveInfo {
+        ObjectiveInfo::of::<B::Real>(self.function.size())
     }
 
     fn evaluate(

@@ -3,14 +3,12 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 
+use super::backends::DynObjective;
 use super::closure::{Closures, FirstOrder};
 use super::data::{Given, Kind};
+use super::driver::Callback;
 use super::generic::{Adapter, Function};
-use super::placement::Placeable;
-use krylith_runtime::{Error, Matrix};
-use krylith_runtime::{check_not_negative, check_vector};
-
-pub(super) type Callback<'a> = dyn FnMut(&[f64], f64) -> ControlFlow<()> + Send + 'a;
+use krylith_runtime::{Error, Matrix, check_not_negative, check_vector};
 
 /// A function to minimise. It borrows its data, and is checked when it is used.
 ///
@@ -25,7 +23,7 @@ pub struct Objective<'a> {
 pub(super) enum Source<'a> {
     Data(Given<'a>),
     Closures(Closures<'a>),
-    Generic(Box<dyn Placeable + Send + 'a>),
+    Generic(Box<dyn DynObjective + Send + 'a>),
 }
 
 impl<'a> Objective<'a> {
@@ -82,7 +80,8 @@ impl<'a> Objective<'a> {
     }
 
     /// From a closure that gives f(x) alone. Each gradient takes 2·`size` more calls, all within
-    /// any bounds, and has about ten digits relative to f.
+    /// any bounds, and has about ten digits relative to f. Steps are fitted to the scale and the
+    /// precision of f at the start and at the end, for 4·`size` calls or more each time.
     pub fn from_values(size: usize, value: impl FnMut(&[f64]) -> f64 + Send + 'a) -> Self {
         let first_order = FirstOrder::Values(Box::new(value));
         Self::new(Source::Closures(Closures::new(size, first_order)))

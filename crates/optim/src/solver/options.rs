@@ -1,60 +1,11 @@
-//! What a caller may say about a minimisation. Nothing needs saying.
+//! The options of a minimisation. All have defaults.
 
 use std::time::Duration;
 
-use crate as optim;
+use crate::methods::{MEMORY_LIMIT, Method, Modification, Parameters};
 use crate::search::Kind;
-use crate::{Acceleration, Conjugacy, MEMORY_LIMIT, Quotient};
 
-use krylith_runtime::check_not_negative;
-use krylith_runtime::named_choice;
-use krylith_runtime::{Error, Hardware};
-
-named_choice! {
-    /// A smooth minimiser. Those called dense keep n × n matrices on the host.
-    Method {
-        /// Limited-memory BFGS, the default. It takes bounds.
-        Lbfgs = "lbfgs",
-        /// Barzilai-Borwein, switching between its two steps. It takes bounds.
-        Bb = "bb",
-        /// Barzilai-Borwein with the step sᵀs/sᵀy. It takes bounds.
-        Bb1 = "bb1",
-        /// Barzilai-Borwein with the step sᵀy/yᵀy. It takes bounds.
-        Bb2 = "bb2",
-        /// Nonlinear CG after Fletcher and Reeves.
-        NcgFr = "ncg-fr",
-        /// Nonlinear CG after Polak and Ribière.
-        NcgPr = "ncg-pr",
-        /// The same with β kept from being negative.
-        NcgPrPlus = "ncg-pr+",
-        /// Nonlinear CG after Hestenes and Stiefel.
-        NcgHs = "ncg-hs",
-        /// Nonlinear CG after Dai and Yuan.
-        NcgDy = "ncg-dy",
-        /// Gradient descent. It takes bounds.
-        Gradient = "gradient",
-        /// Polyak's momentum.
-        HeavyBall = "heavy-ball",
-        /// Nesterov's accelerated gradient. It takes bounds.
-        Nesterov = "nesterov",
-        /// Newton's method with truncated CG and a line search.
-        NewtonCg = "newton-cg",
-        /// A trust region with Steihaug's CG.
-        TrustRegion = "trust-region",
-        /// A dense trust region with the exact step of Moré and Sorensen.
-        TrustExact = "trust-exact",
-        /// Dense Newton with a modified Hessian.
-        Newton = "newton",
-        /// Dense BFGS.
-        Bfgs = "bfgs",
-        /// Dense DFP.
-        Dfp = "dfp",
-        /// The dense family between DFP and BFGS.
-        Broyden = "broyden",
-        /// The dense symmetric rank-one update, in a trust region.
-        Sr1 = "sr1",
-    }
-}
+use krylith_runtime::{Error, Hardware, check_not_negative, named_choice};
 
 named_choice! {
     /// How far to go along a direction.
@@ -74,17 +25,7 @@ named_choice! {
     }
 }
 
-named_choice! {
-    /// How [`Method::Newton`] makes a Hessian positive definite.
-    Modification {
-        /// By adding a multiple of the identity.
-        Shift = "shift",
-        /// By clipping the magnitudes of its eigenvalues.
-        Clip = "clip",
-        /// By Gill and Murray's modified Cholesky factorisation.
-        Cholesky = "cholesky",
-    }
-}
+const GTOL: f64 = 1e-6;
 
 /// The settings of a minimisation. Start from the default and change what you need.
 #[derive(Clone, Debug)]
@@ -103,7 +44,10 @@ pub struct Options {
     /// For an objective on a matrix, the reference is ‖∇f(0)‖₂. A caller's function is never
     /// evaluated at the origin, which may be outside its domain. Its reference is the larger of
     /// ‖∇f(x₀)‖₂ and an extrapolation of ‖∇f(0)‖₂, but at most 1, so that a steep start does not
-    /// loosen the test.
+    /// loosen the test. It is 1 where ∇f(x₀) is zero but for rounding.
+    ///
+    /// A regression must pass a second test, in which the units and the means of its columns play
+    /// no part.
     pub gtol: f64,
     /// See `gtol`. The default is 0.
     pub gatol: f64,
@@ -120,7 +64,7 @@ pub struct Options {
     pub upper: Option<Vec<f64>>,
     /// The default is 20 for each unknown, and at least 100,000.
     pub max_iterations: Option<usize>,
-    /// A limit on [`Report::evaluations`](super::Report::evaluations). The gradient at the start is
+    /// A limit on [`Report::evaluations`](crate::solver::Report::evaluations). The gradient at the start is
     /// taken even where differences need more.
     pub max_evaluations: Option<usize>,
     /// For set-up and iterations together. Neither set-up nor an evaluation is cut short.
@@ -144,15 +88,19 @@ pub struct Options {
     pub modification: Modification,
     /// Where [`Method::Broyden`] lies between DFP at 0 and BFGS at 1. The default is ½.
     pub broyden_weight: f64,
+    /// The step that finite differences try first, for every unknown. The default is 6e-6·max(|x|, 1).
+    /// Either is changed where it proves too long or too short for the function.
+    pub difference_step: Option<f64>,
 }
 
 impl Default for Options {
     fn default() -> Self {
+        let parameters = Parameters::default();
         Self {
             method: Method::Lbfgs,
             line_search: LineSearch::Auto,
             hardware: Hardware::default(),
-            gtol: 1e-6,
+            gtol: GTOL,
             gatol: 0.0,
             is_tolerance_named: false,
             step_tolerance: 0.0,
@@ -165,23 +113,13 @@ impl Default for Options {
             precondition: true,
             memory: None,
             curvatures: None,
-            restart: true,
-            monotone: false,
-            slack: 0.0,
-            modification: Modification::Shift,
-            broyden_weight: 0.5,
+            restart: parameters.restarts,
+            monotone: parameters.is_monotone,
+            slack: parameters.slack,
+            modification: parameters.modification,
+            broyden_weight: parameters.broyden_weight,
+            difference_step: None,
         }
-    }
-}
-
-impl Method {
-    /// Whether it can keep x within bounds.
-    pub fn takes_bounds(self) -> bool {
-        let options = Options {
-            method: self,
-            ..Options::default()
-        };
-        options.rule().takes_bounds()
     }
 }
 
@@ -200,12 +138,18 @@ impl Options {
             format!("the memory must be from 1 to {MEMORY_LIMIT}, but is {memory}")
         } else if let Some(curvatures) = self.curvatures.filter(|&pair| !are_ordered(pair)) {
             format!("the curvatures must be positive, finite and in order, but are {curvatures:?}")
+        } else if let Some(step) = self
+            .difference_step
+            .filter(|&step| !(step > 0.0 && step.is_finite()))
+        {
+            format!("the step of the differences must be positive and finite, but is {step}")
         } else if !(0.0..=1.0).contains(&self.broyden_weight) {
             format!(
                 "the Broyden weight must be from 0 to 1, but is {}",
                 self.broyden_weight
             )
-        } else if self.line_search != LineSearch::Auto && !self.rule().searches() {
+        } else if self.line_search != LineSearch::Auto && !self.method.properties().has_line_search
+        {
             format!("the method {} has no line search to choose", self.method)
         } else {
             return self.hardware.check_across_ranks();
@@ -213,42 +157,25 @@ impl Options {
         Err(Error::input(fault))
     }
 
-    /// The method with its constants, in the caller's units and with the longest default memory.
-    pub(super) fn rule(&self) -> optim::Method {
-        use optim::Method as Rule;
-        match self.method {
-            Method::Lbfgs => Rule::Lbfgs(self.memory.unwrap_or(20)),
-            Method::Bb => Rule::BarzilaiBorwein(Quotient::Adaptive),
-            Method::Bb1 => Rule::BarzilaiBorwein(Quotient::Long),
-            Method::Bb2 => Rule::BarzilaiBorwein(Quotient::Short),
-            Method::NcgFr => Rule::ConjugateGradient(Conjugacy::FletcherReeves),
-            Method::NcgPr => Rule::ConjugateGradient(Conjugacy::PolakRibiere),
-            Method::NcgPrPlus => Rule::ConjugateGradient(Conjugacy::PolakRibierePlus),
-            Method::NcgHs => Rule::ConjugateGradient(Conjugacy::HestenesStiefel),
-            Method::NcgDy => Rule::ConjugateGradient(Conjugacy::DaiYuan),
-            Method::Gradient => Rule::Gradient,
-            Method::HeavyBall => Rule::HeavyBall(self.curvatures),
-            Method::Nesterov => Rule::Nesterov(Acceleration {
-                restarts: self.restart,
-                is_monotone: self.monotone,
-                slack: self.slack,
-            }),
-            Method::NewtonCg => Rule::NewtonCg,
-            Method::TrustRegion => Rule::TrustRegion,
-            Method::TrustExact => Rule::TrustExact,
-            Method::Newton => Rule::Newton(match self.modification {
-                Modification::Shift => optim::Modification::Shift,
-                Modification::Clip => optim::Modification::Clip,
-                Modification::Cholesky => optim::Modification::Cholesky,
-            }),
-            Method::Bfgs => Rule::Broyden(1.0),
-            Method::Dfp => Rule::Broyden(0.0),
-            Method::Broyden => Rule::Broyden(self.broyden_weight),
-            Method::Sr1 => Rule::Sr1,
+    pub(super) fn demands_tolerance(&self) -> bool {
+        self.is_tolerance_named || self.gtol != GTOL || self.gatol != 0.0
+    }
+
+    /// In the caller's units, and with the longest default memory.
+    pub(super) fn parameters(&self) -> Parameters {
+        Parameters {
+            search: self.search(),
+            memory: self.memory.unwrap_or(Parameters::default().memory),
+            curvatures: self.curvatures,
+            restarts: self.restart,
+            is_monotone: self.monotone,
+            slack: self.slack,
+            modification: self.modification,
+            broyden_weight: self.broyden_weight,
         }
     }
 
-    pub(super) fn search(&self) -> Option<Kind> {
+    fn search(&self) -> Option<Kind> {
         match self.line_search {
             LineSearch::Auto => None,
             LineSearch::Exact => Some(Kind::Exact),

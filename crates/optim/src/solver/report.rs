@@ -1,8 +1,9 @@
-//! What a minimisation tells of itself.
+//! The result of a minimisation.
 
-use super::Method;
 use krylith_core::Status;
 use krylith_runtime::Execution;
+
+use crate::methods::Method;
 
 /// A minimiser with its report.
 #[derive(Clone, Debug)]
@@ -27,7 +28,7 @@ pub struct Report {
     /// f(x), computed in `f64` on the host from the returned x and the caller's own data.
     pub objective: f64,
     /// The norm of the projected gradient, computed likewise, over the reference of
-    /// [`Options::gtol`](super::Options::gtol).
+    /// [`Options::gtol`](crate::solver::Options::gtol).
     pub gradient: f64,
     /// Iterations.
     pub iterations: usize,
@@ -47,7 +48,7 @@ impl Report {
             Method::Gradient | Method::HeavyBall | Method::Dfp
         );
         Some(match self.status {
-            Status::Converged => return None,
+            status if status.is_success() => return None,
             Status::MaxIterations | Status::MaxEvaluations | Status::TimeLimit if is_slow => {
                 "this method is slow on ill-conditioned problems: try lbfgs or newton-cg"
             }
@@ -64,7 +65,7 @@ impl Report {
                  check the gradient, and that f is smooth"
             }
             Status::Unbounded => {
-                "f falls without limit: check its sign and that a quadratic's matrix is positive \
+                "f falls without limit, or for ever as x grows: check its sign and that a quadratic's matrix is positive \
                  definite, or add bounds or an l2 term"
             }
             Status::NonFinite => {

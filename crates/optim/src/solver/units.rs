@@ -1,11 +1,12 @@
 //! The units in which a method works, so that its numbers are near 1 whatever the caller's are.
 
-use crate::{Method, Scaling};
+use super::bounds::{HostBounds, range};
+use crate::dense::dot;
+use crate::methods::Parameters;
+use crate::objective::Scaling;
 use krylith_core::{Bounds, Descent, DeviceError, Real};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
-
-use super::limits::{Limits, range};
 
 /// The caller's quantities are the working ones times these, which are powers of two.
 pub struct Units {
@@ -15,6 +16,10 @@ pub struct Units {
     pub gradient: f64,
     /// A further factor on each unknown, which evens out the Hessian's diagonal.
     pub factors: Option<Vec<f64>>,
+    /// An unbounded unknown p and coefficients c with cₚ = 0: the method's unknown is xₚ + c·x.
+    pub shear: Option<(usize, Vec<f64>)>,
+    /// Whether the tolerance applies to the gradient in the method's unknowns, not the caller's.
+    pub tests_scaled_gradient: bool,
     /// A good step along the working gradient.
     pub first_step: Option<f64>,
 }
@@ -26,6 +31,8 @@ impl Units {
         value: 1.0,
         gradient: 1.0,
         factors: None,
+        shear: None,
+        tests_scaled_gradient: false,
         first_step: None,
     };
 
@@ -38,21 +45,39 @@ impl Units {
         T::of((x / self.x / self.factor(i)).clamp(-T::LARGEST, T::LARGEST)).wide()
     }
 
+    fn all_working<T: Real>(&self, x: &[f64]) -> Vec<f64> {
+        tabulate(x.len(), |i| self.working::<T>(i, x[i]))
+    }
+
     pub fn upload<B: Descent>(&self, backend: &B, x: &[f64]) -> B::Vector {
-        backend.vector(&tabulate(x.len(), |i| self.working::<B::Real>(i, x[i])))
+        let mut z = self.all_working::<B::Real>(x);
+        if let Some((p, c)) = &self.shear {
+            z[*p] = self.working::<B::Real>(*p, x[*p] + dot(c, x));
+        }
+        backend.vector(&z)
+    }
+
+    /// Takes a gradient in working units to one in the method's unknowns.
+    pub fn scale_gradient(&self, g: &[f64]) -> Vec<f64> {
+        let sheared = |i: usize| {
+            self.shear
+                .as_ref()
+                .map_or(g[i], |(p, c)| g[i] - c[i] * g[*p])
+        };
+        tabulate(g.len(), |i| self.factor(i) * sheared(i))
     }
 
     /// An unknown that is on its working bound lands exactly on the caller's.
     pub fn download<B: Descent>(
         &self,
         backend: &B,
-        limits: Option<&Limits>,
+        bounds: Option<&HostBounds>,
         z: &B::Vector,
         x: &mut [f64],
     ) -> Result<(), DeviceError> {
         backend.download(z, x)?;
         rows::update(x, |i, x| {
-            let (lower, upper) = range(limits, i);
+            let (lower, upper) = range(bounds, i);
             let is_on = |bound: f64| bound.is_finite() && *x == self.working::<B::Real>(i, bound);
             *x = match (is_on(lower), is_on(upper)) {
                 (true, _) => lower,
@@ -60,13 +85,16 @@ impl Units {
                 _ => (*x * self.factor(i) * self.x).clamp(lower, upper),
             };
         });
+        if let Some((p, c)) = &self.shear {
+            x[*p] -= dot(c, x);
+        }
         Ok(())
     }
 
-    pub fn bounds<B: Descent>(&self, backend: &B, limits: &Limits) -> Bounds<B::Vector> {
+    pub fn bounds<B: Descent>(&self, backend: &B, bounds: &HostBounds) -> Bounds<B::Vector> {
         Bounds {
-            lower: self.upload(backend, &limits.lower),
-            upper: self.upload(backend, &limits.upper),
+            lower: backend.vector(&self.all_working::<B::Real>(&bounds.lower)),
+            upper: backend.vector(&self.all_working::<B::Real>(&bounds.upper)),
         }
     }
 
@@ -74,18 +102,21 @@ impl Units {
         self.factors.as_ref().map(|factors| Scaling {
             factors: backend.vector(factors),
             inverses: backend.vector(&tabulate(factors.len(), |i| factors[i].recip())),
+            shear: self.shear.as_ref().map(|(p, c)| {
+                [&tabulate(c.len(), |i| f64::from(i == *p)), c].map(|v| backend.vector(v))
+            }),
         })
     }
 
-    /// The same method with its constants in these units.
-    pub fn convert(&self, mut method: Method) -> Method {
-        match &mut method {
-            Method::HeavyBall(Some((least, largest))) => {
-                [*least, *largest] = [*least, *largest].map(|bend| bend * (self.x / self.gradient));
-            }
-            Method::Nesterov(variant) if variant.slack > 0.0 => variant.slack /= self.value,
-            _ => {}
+    /// The caller's constants in these units.
+    pub fn convert(&self, mut parameters: Parameters) -> Parameters {
+        let unit = self.x / self.gradient;
+        parameters.curvatures = parameters
+            .curvatures
+            .map(|(least, largest)| (least * unit, largest * unit));
+        if parameters.slack > 0.0 {
+            parameters.slack /= self.value;
         }
-        method
+        parameters
     }
 }

@@ -1,4 +1,4 @@
-//! Sums down the columns of a CSR matrix, without its transpose.
+//! InnerProducts down the columns of a CSR matrix, without its transpose.
 
 use std::ops::Range;
 

@@ -2,9 +2,9 @@
 
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
+use krylith_runtime::Notes;
 
 use crate::solver::units::Units;
-use krylith_runtime::Notes;
 
 /// Scaling costs passes over vectors, so a diagonal must vary by this factor to repay them.
 const UNEVEN: f64 = 4.0;
@@ -25,7 +25,7 @@ pub fn choose(
     units.first_step = Some(largest.recip());
     let floor = if rows < size {
         // With more columns than rows, most eigenvalues are equal, and scaling would spread them.
-        // So it only tames columns that tower over the heavy ones.
+        // So only columns far larger than the other large ones are scaled down.
         let mut sorted = diagonal.to_vec();
         100.0
             * *sorted

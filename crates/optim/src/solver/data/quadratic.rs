@@ -1,29 +1,16 @@
 //! ½xᵀAx − bᵀx.
 
-use std::ops::ControlFlow;
-use std::time::Instant;
-
-use crate::{
-    Conjugacy, Ending, Method, Objective, Point, Problem, Run, Settings, Tolerances, minimize,
-    objectives,
-};
-use krylith_core::{
-    Csr, Descent, HostOperator, LinearOperator, Status, Structure, power_of_two_near,
-};
-use krylith_cpu::Cpu;
+use krylith_core::{Csr, Descent, HostOperator, LinearOperator, Structure, power_of_two_near};
 use krylith_cpu::memory::{tabulate, zeroed};
 use krylith_cpu::rows;
+use krylith_runtime::{Error, Form, Layout, Matrix, Notes, Profile, Symmetry, check_vector};
 use krylith_sparse::{map_values, symmetric_part};
 
-use super::{Data, Form, Given, MODERATE};
-use crate::solver::limits::{Limits, range};
-use crate::solver::placement::Place;
+use super::given::{Given, MODERATE, Summary};
+use crate::objective::Objective;
+use crate::objectives;
+use crate::solver::bounds::{HostBounds, range};
 use crate::solver::units::Units;
-use krylith_cpu::rows::norm;
-use krylith_runtime::Notes;
-use krylith_runtime::check_vector;
-use krylith_runtime::{Error, Matrix};
-use krylith_runtime::{Layout, Profile, Symmetry};
 
 pub struct Quadratic<'g> {
     /// The given A, or its symmetric part where that differs.
@@ -40,7 +27,7 @@ pub fn prepare<'g>(
     l2: f64,
     extent: f64,
     notes: &mut Notes,
-) -> Result<Data<'g>, Error> {
+) -> Result<(Quadratic<'g>, Summary), Error> {
     let (n, cols) = given.a.shape();
     if n != cols {
         return Err(Error::input(format!(
@@ -49,7 +36,7 @@ pub fn prepare<'g>(
     }
     check_vector("b", given.b, n)?;
     let (symmetric, profile) = match &given.a.0 {
-        krylith_runtime::Form::Entries(a) => {
+        Form::Entries(a) => {
             let profile = Profile::of_entries(a.view(), &Layout::serial(n))?;
             if !profile.is_symmetric() {
                 notes.warn("the matrix is not symmetric, and xᵀAx depends only on (A + Aᵀ)/2");
@@ -58,9 +45,9 @@ pub fn prepare<'g>(
                 Symmetry::Exact => Csr::from(a.view()),
                 _ => symmetric_part(a.view()),
             };
-            (Matrix(krylith_runtime::Form::Entries(part)), profile)
+            (Matrix(Form::Entries(part)), profile)
         }
-        krylith_runtime::Form::Action(action) => (given.a.clone(), Profile::of_action(action)?),
+        Form::Action(action) => (given.a.clone(), Profile::of_action(action)?),
     };
     if symmetric.entries().is_none() && !profile.is_symmetric() {
         return Err(Error::input(
@@ -76,7 +63,7 @@ pub fn prepare<'g>(
     };
     let b_unit = power_of_two_near(rows::max(n, |i| given.b[i].abs()).max(extent * largest));
     let (b, ridge) = (tabulate(n, |i| given.b[i] / b_unit), l2 / a_unit);
-    Ok(Data {
+    let summary = Summary {
         units: Units {
             x: b_unit / a_unit,
             value: b_unit / a_unit * b_unit,
@@ -85,39 +72,16 @@ pub fn prepare<'g>(
         },
         diagonal: tabulate(n, |i| profile.diagonal[i] / a_unit + ridge),
         origin: (0.0, tabulate(n, |i| -b[i])),
-        form: Form::Quadratic(Quadratic {
+    };
+    Ok((
+        Quadratic {
             symmetric,
             a_unit,
             b,
             ridge,
-        }),
-    })
-}
-
-/// Whether CG meets a direction in which f falls for ever. A method that zigzags may drift along
-/// one without ever pointing straight down it.
-pub fn falls_under_cg(data: &Data<'_>, deadline: Option<Instant>) -> bool {
-    let (cpu, size) = (Cpu::default(), data.diagonal.len());
-    let (mut objective, mut point) = (cpu.place(data), Point::new(&cpu, size));
-    let mut observer = |_, _, _: Option<&Point<Cpu>>| ControlFlow::Continue(());
-    let mut run = Run::unlimited(&mut observer);
-    (run.stop.max_iterations, run.stop.deadline) = (2 * size + 20, deadline);
-    let settings = Settings {
-        method: Method::ConjugateGradient(Conjugacy::PolakRibiere),
-        search: None,
-        tolerances: Tolerances {
-            gradient: 1e-10 * norm(&data.origin.1),
-            ..Tolerances::default()
         },
-    };
-    point.evaluate(&cpu, objective.as_mut()).is_ok()
-        && minimize(
-            &cpu,
-            Problem::plain(objective.as_mut()),
-            &mut point,
-            &settings,
-            &mut run,
-        ) == Ok(Ending::Short(Status::Unbounded))
+        summary,
+    ))
 }
 
 impl Quadratic<'_> {
@@ -168,13 +132,13 @@ impl Quadratic<'_> {
     }
 
     /// Why f has no lower bound, where one row shows it. A method might stop at a saddle instead.
-    pub fn plain_fall(&self, diagonal: &[f64], limits: Option<&Limits>) -> Option<String> {
+    pub fn unbounded_row(&self, diagonal: &[f64], bounds: Option<&HostBounds>) -> Option<String> {
         let a = self.symmetric.entries()?;
         rows::find(a.rows(), |i| {
-            let (lower, upper) = range(limits, i);
+            let (lower, upper) = range(bounds, i);
             let is_coupled = || a.entries(i).any(|(j, value)| j != i && value != 0.0);
             let falls = match diagonal[i] {
-                0.0 => limits.is_none() && (self.b[i] != 0.0 || is_coupled()),
+                0.0 => bounds.is_none() && (self.b[i] != 0.0 || is_coupled()),
                 entry => entry < 0.0 && (lower.is_infinite() || upper.is_infinite()),
             };
             falls.then(|| format!("diagonal entry {} of the Hessian is not positive", i + 1))

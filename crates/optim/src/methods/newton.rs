@@ -2,24 +2,50 @@
 //!
 //! Quadratic convergence for small problems. An iteration costs the dense Hessian and n³/3
 //! operations for each factorisation, or some twenty times that for the eigenvalues.
+//!
+//! Nocedal and Wright, Numerical Optimization, section 3.4.
 
 use krylith_core::Descent;
 
-use super::{Direction, Proposal};
-use crate::Halt;
+use super::line_search::{DefaultSearch, Direction, Proposal, with_line_search};
+use super::minimiser::{Minimiser, Modification, Parameters, Properties};
 use crate::dense::{Cholesky, Eigen, dot};
 use crate::hessian::DenseHessian;
-use crate::walk::Walk;
+use crate::objective::Halt;
+use crate::search::Kind;
+use crate::state::IterationState;
 
-/// The choice of E.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Modification {
-    /// A multiple of I, raised until a Cholesky factorisation succeeds.
-    Shift,
-    /// Each eigenvalue is replaced by its magnitude, clipped from below.
-    Clip,
-    /// A diagonal that Gill and Murray's factorisation chooses as it goes.
-    Cholesky,
+pub const PROPERTIES: Properties = Properties {
+    dense_matrices: |parameters| match parameters.modification {
+        Modification::Clip => 7,
+        _ => 2,
+    },
+    ..Properties::LINE_SEARCH
+};
+
+pub fn new<B: Descent>(
+    state: &mut IterationState<'_, '_, B>,
+    parameters: &Parameters,
+) -> Box<dyn Minimiser<B>> {
+    let n = state.info.size;
+    let solver = match parameters.modification {
+        Modification::Shift => Solver::Shift(Cholesky::new(n)),
+        Modification::Clip => Solver::Clip(Eigen::new(n)),
+        Modification::Cholesky => Solver::Modified(Cholesky::new(n)),
+    };
+    let direction = Newton {
+        hessian: DenseHessian::new(state.backend, n),
+        solver,
+        g: vec![0.0; n],
+        d: vec![0.0; n],
+        uses_hessian: true,
+    };
+    with_line_search(
+        direction,
+        DefaultSearch::Loose(Kind::StrongWolfe),
+        state,
+        parameters,
+    )
 }
 
 enum Solver {
@@ -28,28 +54,12 @@ enum Solver {
     Modified(Cholesky),
 }
 
-pub struct Newton<B: Descent> {
+struct Newton<B: Descent> {
     hessian: DenseHessian<B>,
     solver: Solver,
     g: Vec<f64>,
     d: Vec<f64>,
-    is_trusted: bool,
-}
-
-impl<B: Descent> Newton<B> {
-    pub fn new(backend: &B, n: usize, modification: Modification) -> Self {
-        Self {
-            hessian: DenseHessian::new(backend, n),
-            solver: match modification {
-                Modification::Shift => Solver::Shift(Cholesky::new(n)),
-                Modification::Clip => Solver::Clip(Eigen::new(n)),
-                Modification::Cholesky => Solver::Modified(Cholesky::new(n)),
-            },
-            g: vec![0.0; n],
-            d: vec![0.0; n],
-            is_trusted: true,
-        }
-    }
+    uses_hessian: bool,
 }
 
 impl Solver {
@@ -79,26 +89,26 @@ impl Solver {
 }
 
 impl<B: Descent> Direction<B> for Newton<B> {
-    fn propose(&mut self, walk: &mut Walk<'_, '_, B>) -> Result<Proposal, Halt> {
-        if self.is_trusted {
+    fn propose(&mut self, state: &mut IterationState<'_, '_, B>) -> Result<Proposal, Halt> {
+        if self.uses_hessian {
             let Self { g, d, .. } = self;
-            self.hessian.update(walk, 1.0)?;
-            walk.backend.download(&walk.here.gradient, g)?;
+            self.hessian.update(state, 1.0)?;
+            state.backend.download(&state.current.gradient, g)?;
             if self.solver.solve(&self.hessian.entries, g, d).is_some() {
-                walk.backend.upload(d, &mut walk.direction);
+                state.backend.upload(d, &mut state.direction);
                 let slope = dot(g, d);
                 return Ok(Proposal { slope, step: 1.0 });
             }
         }
-        Proposal::steepest(walk, walk.first_step)
+        Proposal::steepest(state, state.first_step)
     }
 
-    fn learn(&mut self, _: &mut Walk<'_, '_, B>, _: f64) -> Result<(), Halt> {
-        self.is_trusted = true;
+    fn update(&mut self, _: &mut IterationState<'_, '_, B>, _: f64) -> Result<(), Halt> {
+        self.uses_hessian = true;
         Ok(())
     }
 
-    fn forget(&mut self) -> bool {
-        std::mem::take(&mut self.is_trusted)
+    fn reset(&mut self) -> bool {
+        std::mem::take(&mut self.uses_hessian)
     }
 }

@@ -2,12 +2,42 @@
 //!
 //! Close to L-BFGS on well-conditioned problems, with no history. An iteration costs one gradient
 //! and one batch of inner products. f does not fall at every step, so the search is nonmonotone.
+//!
+//! Barzilai and Borwein, IMA J. Numer. Anal. 8 (1988).
 
 use krylith_core::Descent;
 
-use super::{Direction, Proposal};
-use crate::Halt;
-use crate::walk::{Walk, add};
+use super::line_search::{DefaultSearch, Direction, Proposal, with_line_search};
+use super::minimiser::{Minimiser, Parameters, Properties};
+use crate::objective::Halt;
+use crate::search::Kind;
+use crate::state::{IterationState, add};
+
+pub const PROPERTIES: Properties = Properties {
+    takes_bounds: true,
+    ..Properties::LINE_SEARCH
+};
+
+pub fn new<B: Descent>(
+    state: &mut IterationState<'_, '_, B>,
+    parameters: &Parameters,
+    quotient: Quotient,
+) -> Box<dyn Minimiser<B>> {
+    let direction = BarzilaiBorwein {
+        quotient,
+        alpha: state.first_step,
+        gg: None,
+        recent_short: [f64::INFINITY; 5],
+        threshold: 0.5,
+        y: state.backend.zeros(state.info.size),
+    };
+    with_line_search(
+        direction,
+        DefaultSearch::Loose(Kind::Nonmonotone),
+        state,
+        parameters,
+    )
+}
 
 /// The choice of α.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +53,7 @@ pub enum Quotient {
 /// α changes by no more than this factor at once.
 const SAFEGUARD: f64 = 1e10;
 
-pub struct BarzilaiBorwein<B: Descent> {
+struct BarzilaiBorwein<B: Descent> {
     quotient: Quotient,
     alpha: f64,
     /// ∇f·∇f, once it is known.
@@ -35,17 +65,6 @@ pub struct BarzilaiBorwein<B: Descent> {
 }
 
 impl<B: Descent> BarzilaiBorwein<B> {
-    pub fn new(walk: &Walk<'_, '_, B>, quotient: Quotient) -> Self {
-        Self {
-            quotient,
-            alpha: walk.first_step,
-            gg: None,
-            recent_short: [f64::INFINITY; 5],
-            threshold: 0.5,
-            y: walk.backend.zeros(walk.outline.size),
-        }
-    }
-
     fn choose(&mut self, long: f64, short: f64) -> f64 {
         self.recent_short.rotate_right(1);
         self.recent_short[0] = short;
@@ -65,28 +84,34 @@ impl<B: Descent> BarzilaiBorwein<B> {
 }
 
 impl<B: Descent> Direction<B> for BarzilaiBorwein<B> {
-    fn propose(&mut self, walk: &mut Walk<'_, '_, B>) -> Result<Proposal, Halt> {
+    fn propose(&mut self, state: &mut IterationState<'_, '_, B>) -> Result<Proposal, Halt> {
         let Some(gg) = self.gg else {
-            return Proposal::steepest(walk, self.alpha);
+            return Proposal::steepest(state, self.alpha);
         };
-        walk.head_downhill(1.0);
+        state.set_steepest_descent(1.0);
         Ok(Proposal {
             slope: -gg,
             step: self.alpha,
         })
     }
 
-    fn learn(&mut self, walk: &mut Walk<'_, '_, B>, t: f64) -> Result<(), Halt> {
-        let (backend, g, d) = (walk.backend, &walk.here.gradient, &walk.direction);
+    fn update(&mut self, state: &mut IterationState<'_, '_, B>, t: f64) -> Result<(), Halt> {
+        let (backend, g, d) = (state.backend, &state.current.gradient, &state.direction);
         let y = &mut self.y;
-        match &walk.fence {
-            None => add(backend, [(1.0, g), (-1.0, &walk.other.gradient)], y),
-            Some(fence) => {
-                backend.multiply(1.0, &fence.free, g, 0.0.into(), y);
-                backend.multiply(-1.0, &fence.free, &walk.other.gradient, 1.0.into(), y);
+        match &state.constraints {
+            None => add(backend, [(1.0, g), (-1.0, &state.other.gradient)], y),
+            Some(constraints) => {
+                backend.multiply(1.0, &constraints.free, g, 0.0.into(), y);
+                backend.multiply(
+                    -1.0,
+                    &constraints.free,
+                    &state.other.gradient,
+                    1.0.into(),
+                    y,
+                );
             }
         }
-        let [dd, dy, yy, gg] = walk.dots([(d, d), (d, y), (y, y), (g, g)])?;
+        let [dd, dy, yy, gg] = state.dots([(d, d), (d, y), (y, y), (g, g)])?;
         let alpha = match dy > 0.0 && yy > 0.0 {
             true => self.choose(t * dd / dy, t * dy / yy),
             // Without positive curvature, only a longer step can find some.
@@ -99,7 +124,7 @@ impl<B: Descent> Direction<B> for BarzilaiBorwein<B> {
         Ok(())
     }
 
-    fn forget(&mut self) -> bool {
+    fn reset(&mut self) -> bool {
         false
     }
 }

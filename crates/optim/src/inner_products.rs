@@ -1,4 +1,4 @@
-//! Inner products that reach the host together, in one wait.
+//! Inner products that reach the host together, in one synchronisation.
 
 use std::cell::{Cell, RefCell};
 
@@ -9,13 +9,13 @@ pub type Pair<'v, B> = (
     &'v <B as krylith_core::Backend>::Vector,
 );
 
-/// Also carries the norm of one vector, which rides along with whichever batch comes first.
-pub struct Sums<B: Descent> {
+/// Also computes the norm for the stopping test, as part of the first batch at each iterate.
+pub struct InnerProducts<B: Descent> {
     scalars: RefCell<Vec<B::Scalar>>,
     pub norm: Cell<Option<f64>>,
 }
 
-impl<B: Descent> Sums<B> {
+impl<B: Descent> InnerProducts<B> {
     pub fn new(backend: &B) -> Self {
         Self {
             scalars: RefCell::new((0..BATCH_LIMIT).map(|_| backend.scalar(0.0)).collect()),
@@ -23,11 +23,11 @@ impl<B: Descent> Sums<B> {
         }
     }
 
-    /// `results[k]` = x·y for (x, y) = `pair(k)`, and `norm` = ‖`rider`‖ unless it is known.
+    /// `results[k]` = x·y for (x, y) = `pair(k)`, and `norm` = ‖`tested`‖ unless it is known.
     pub fn batch<'v>(
         &self,
         backend: &B,
-        rider: &'v B::Vector,
+        tested: &'v B::Vector,
         pair: &(dyn Fn(usize) -> Pair<'v, B> + Sync),
         results: &mut [f64],
     ) -> Result<(), DeviceError> {
@@ -38,7 +38,7 @@ impl<B: Descent> Sums<B> {
         }
         let (scalars, mut values) = (&mut self.scalars.borrow_mut()[..total], [0.0; BATCH_LIMIT]);
         backend.dots(
-            &|k| if k < count { pair(k) } else { (rider, rider) },
+            &|k| if k < count { pair(k) } else { (tested, tested) },
             scalars,
         );
         backend.read(scalars, &mut values[..total])?;

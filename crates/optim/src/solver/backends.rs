@@ -2,31 +2,31 @@
 //!
 //! A caller's crate then compiles only its own function for each backend, and not the methods.
 
-use crate::Objective;
+use crate::objective::Objective;
 use krylith_core::Descent;
 
 /// An objective that is written once.
-pub trait Portable: Sync {
+pub trait GenericObjective: Sync {
     fn size(&self) -> usize;
     fn on<B: Descent>(&self, backend: &B) -> Box<dyn Objective<B> + '_>;
 }
 
-/// A backend that a site may stand for.
-pub trait Place: Descent {
-    fn place<'p>(&self, objective: &'p dyn Placeable) -> Box<dyn Objective<Self> + 'p>;
+/// One of the backends that a run context can choose.
+pub trait KnownBackend: Descent {
+    fn load<'p>(&self, objective: &'p dyn DynObjective) -> Box<dyn Objective<Self> + 'p>;
 }
 
-macro_rules! places {
+macro_rules! backends {
     ($($(#[$only:meta])* $method:ident: $backend:ty,)+) => {
-        /// [`Portable`] as a trait object.
-        pub trait Placeable: Sync {
+        /// [`GenericObjective`] as a trait object.
+        pub trait DynObjective: Sync {
             fn size(&self) -> usize;
             $($(#[$only])* fn $method(&self, backend: &$backend) -> Box<dyn Objective<$backend> + '_>;)+
         }
 
-        impl<P: Portable> Placeable for P {
+        impl<P: GenericObjective> DynObjective for P {
             fn size(&self) -> usize {
-                Portable::size(self)
+                GenericObjective::size(self)
             }
 
             $($(#[$only])* fn $method(&self, backend: &$backend) -> Box<dyn Objective<$backend> + '_> {
@@ -34,15 +34,15 @@ macro_rules! places {
             })+
         }
 
-        $($(#[$only])* impl Place for $backend {
-            fn place<'p>(&self, objective: &'p dyn Placeable) -> Box<dyn Objective<Self> + 'p> {
+        $($(#[$only])* impl KnownBackend for $backend {
+            fn load<'p>(&self, objective: &'p dyn DynObjective) -> Box<dyn Objective<Self> + 'p> {
                 objective.$method(self)
             }
         })+
     };
 }
 
-places! {
+backends! {
     on_cpu: krylith_cpu::Cpu<f64>,
     on_single_cpu: krylith_cpu::Cpu<f32>,
     #[cfg(feature = "gpu")]

@@ -1,19 +1,19 @@
 //! The caller's bounds, checked and given one value for each unknown.
 
-use krylith_cpu::memory::tabulate;
+use krylith_core::Serial;
 use krylith_cpu::rows;
-
-use super::{Method, Options};
-use krylith_cpu::rows::norm;
 use krylith_runtime::Error;
 
+use super::options::Options;
+use crate::methods::Method;
+
 #[derive(Clone)]
-pub struct Limits {
+pub struct HostBounds {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
 }
 
-impl Limits {
+impl HostBounds {
     /// `None` where no bound is finite.
     pub fn new(options: &Options, size: usize) -> Result<Option<Self>, Error> {
         if options.lower.is_none() && options.upper.is_none() {
@@ -72,26 +72,33 @@ fn expand(side: &str, given: Option<&[f64]>, none: f64, size: usize) -> Result<V
 }
 
 /// The bounds of one unknown.
-pub fn range(limits: Option<&Limits>, i: usize) -> (f64, f64) {
-    limits.map_or((f64::NEG_INFINITY, f64::INFINITY), |limits| {
-        (limits.lower[i], limits.upper[i])
+pub fn range(bounds: Option<&HostBounds>, i: usize) -> (f64, f64) {
+    bounds.map_or((f64::NEG_INFINITY, f64::INFINITY), |bounds| {
+        (bounds.lower[i], bounds.upper[i])
     })
 }
 
 /// Moves x to the nearest point within the bounds.
-pub fn project(limits: Option<&Limits>, x: &mut [f64]) {
-    if let Some(Limits { lower, upper }) = limits {
+pub fn project(bounds: Option<&HostBounds>, x: &mut [f64]) {
+    if let Some(HostBounds { lower, upper }) = bounds {
         rows::update(x, |i, x| *x = x.clamp(lower[i], upper[i]));
     }
 }
 
-/// ‖gradient‖, less the entries that push against a bound that x is on.
-pub fn projected_norm(limits: Option<&Limits>, x: &[f64], gradient: &[f64]) -> f64 {
-    let Some(Limits { lower, upper }) = limits else {
-        return norm(gradient);
+/// Whether unknown i is on a bound that a step against its slope would cross.
+pub fn is_blocked(bounds: Option<&HostBounds>, i: usize, x: f64, slope: f64) -> bool {
+    let (lower, upper) = range(bounds, i);
+    slope > 0.0 && x <= lower || slope < 0.0 && x >= upper
+}
+
+/// ‖gradient‖ without the blocked entries.
+pub fn projected_norm(bounds: Option<&HostBounds>, x: &[f64], gradient: &[f64]) -> f64 {
+    let free = |i: usize| {
+        if is_blocked(bounds, i, x[i], gradient[i]) {
+            0.0
+        } else {
+            gradient[i]
+        }
     };
-    norm(&tabulate(x.len(), |i| match gradient[i] {
-        g if g > 0.0 && x[i] <= lower[i] || g < 0.0 && x[i] >= upper[i] => 0.0,
-        g => g,
-    }))
+    rows::norm_of(&Serial, x.len(), free)
 }

@@ -1,15 +1,45 @@
 //! BFGS, DFP and the family between them: d = −H∇f, for a dense H that is updated so that Hy = s.
 //!
 //! Superlinear from gradients alone, for small problems. An iteration costs about 5n² operations.
+//!
+//! Nocedal and Wright, Numerical Optimization, sections 6.1 and 6.3.
 
 use krylith_core::Descent;
 
-use super::{Direction, Proposal};
-use crate::Halt;
+use super::line_search::{DefaultSearch, Direction, Proposal, with_line_search};
+use super::minimiser::{Minimiser, Parameters, Properties};
 use crate::dense::{Secant, add_outer, dot, multiply, set_identity};
-use crate::walk::Walk;
+use crate::objective::Halt;
+use crate::state::IterationState;
 
-pub struct Broyden {
+pub const PROPERTIES: Properties = Properties {
+    dense_matrices: |_| 1,
+    ..Properties::LINE_SEARCH
+};
+
+pub fn new<B: Descent>(
+    state: &mut IterationState<'_, '_, B>,
+    parameters: &Parameters,
+    weight: Option<f64>,
+) -> Box<dyn Minimiser<B>> {
+    let (n, weight) = (state.info.size, weight.unwrap_or(parameters.broyden_weight));
+    let direction = Broyden {
+        weight,
+        h: vec![0.0; n * n],
+        is_fresh: true,
+        secant: Secant::new(n),
+        work: vec![0.0; n],
+    };
+    // DFP recovers slowly from an inexact step.
+    let search = if weight < 0.5 {
+        DefaultSearch::Tight
+    } else {
+        DefaultSearch::TightIfCheap
+    };
+    with_line_search(direction, search, state, parameters)
+}
+
+struct Broyden {
     /// 0 for DFP and 1 for BFGS.
     weight: f64,
     h: Vec<f64>,
@@ -19,16 +49,6 @@ pub struct Broyden {
 }
 
 impl Broyden {
-    pub fn new(n: usize, weight: f64) -> Self {
-        Self {
-            weight,
-            h: vec![0.0; n * n],
-            is_fresh: true,
-            secant: Secant::new(n),
-            work: vec![0.0; n],
-        }
-    }
-
     /// H += ssᵀ/sᵀy − HyyᵀH/yᵀHy + weight·(yᵀHy)wwᵀ, with w = s/sᵀy − Hy/yᵀHy.
     fn update(&mut self) {
         let (Secant { s, y, .. }, h, hy) = (&self.secant, &mut self.h, &mut self.work);
@@ -60,26 +80,26 @@ impl Broyden {
 }
 
 impl<B: Descent> Direction<B> for Broyden {
-    fn propose(&mut self, walk: &mut Walk<'_, '_, B>) -> Result<Proposal, Halt> {
+    fn propose(&mut self, state: &mut IterationState<'_, '_, B>) -> Result<Proposal, Halt> {
         if self.is_fresh {
-            return Proposal::steepest(walk, walk.first_step);
+            return Proposal::steepest(state, state.first_step);
         }
         let (g, d) = (&self.secant.gradient, &mut self.work);
         multiply(&self.h, g, d);
         d.iter_mut().for_each(|d| *d = -*d);
-        walk.backend.upload(d, &mut walk.direction);
+        state.backend.upload(d, &mut state.direction);
         let slope = dot(g, d);
         Ok(Proposal { slope, step: 1.0 })
     }
 
-    fn learn(&mut self, walk: &mut Walk<'_, '_, B>, step: f64) -> Result<(), Halt> {
-        let gradients = [&walk.other.gradient, &walk.here.gradient];
-        (self.secant).fetch(walk.backend, (step, &walk.direction), gradients)?;
+    fn update(&mut self, state: &mut IterationState<'_, '_, B>, step: f64) -> Result<(), Halt> {
+        let gradients = [&state.other.gradient, &state.current.gradient];
+        (self.secant).fetch(state.backend, (step, &state.direction), gradients)?;
         self.update();
         Ok(())
     }
 
-    fn forget(&mut self) -> bool {
+    fn reset(&mut self) -> bool {
         !std::mem::replace(&mut self.is_fresh, true)
     }
 }

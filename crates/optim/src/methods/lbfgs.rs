@@ -5,21 +5,54 @@
 //!
 //! Under bounds it is a two-metric projection. Variables that a gradient step would take to a bound
 //! take that step, and H acts on the others.
+//!
+//! Liu and Nocedal, Math. Program. 45 (1989). Under bounds: Bertsekas, SIAM J. Control Optim. 20 (1982).
 
 use std::mem::swap;
 
 use krylith_core::{BATCH_LIMIT, Descent, Real};
 
-use super::{Direction, Proposal};
-use crate::Halt;
-use crate::walk::{Walk, add};
+use super::line_search::{DefaultSearch, Direction, Proposal, with_line_search};
+use super::minimiser::{Minimiser, Parameters, Properties};
+use crate::objective::Halt;
+use crate::state::{IterationState, add};
+
+pub const PROPERTIES: Properties = Properties {
+    takes_bounds: true,
+    extra_vectors: |parameters| 2 * parameters.memory,
+    ..Properties::LINE_SEARCH
+};
+
+pub fn new<B: Descent>(
+    state: &mut IterationState<'_, '_, B>,
+    parameters: &Parameters,
+) -> Box<dyn Minimiser<B>> {
+    let memory = parameters.memory;
+    assert!((1..=MEMORY_LIMIT).contains(&memory));
+    let zeros = || state.backend.zeros(state.info.size);
+    let direction = Lbfgs {
+        pairs: (0..memory).map(|_| (zeros(), zeros())).collect(),
+        count: 0,
+        sy: vec![Row::default(); memory],
+        yy: vec![Row::default(); memory],
+        sg: Row::default(),
+        yg: Row::default(),
+        gg: 0.0,
+        gamma: state.first_step,
+        reduction: state.constraints.as_ref().map(|_| Reduction {
+            mask: zeros(),
+            gradient: zeros(),
+        }),
+    };
+    with_line_search(direction, DefaultSearch::TightIfCheap, state, parameters)
+}
 
 /// The longest memory, whose inner products still make one batch.
 pub const MEMORY_LIMIT: usize = BATCH_LIMIT / 4 - 2;
 
 type Row = [f64; MEMORY_LIMIT];
 
-pub struct Lbfgs<B: Descent> {
+struct Lbfgs<B: Descent> {
     /// The first `count` pairs (s, y) are in use, oldest first.
     pairs: Vec<(B::Vector, B::Vector)>,
     count: usize,
@@ -41,25 +74,6 @@ struct Reduction<B: Descent> {
 }
 
 impl<B: Descent> Lbfgs<B> {
-    pub fn new(walk: &Walk<'_, '_, B>, memory: usize) -> Self {
-        assert!((1..=MEMORY_LIMIT).contains(&memory));
-        let zeros = || walk.backend.zeros(walk.outline.size);
-        Self {
-            pairs: (0..memory).map(|_| (zeros(), zeros())).collect(),
-            count: 0,
-            sy: vec![Row::default(); memory],
-            yy: vec![Row::default(); memory],
-            sg: Row::default(),
-            yg: Row::default(),
-            gg: 0.0,
-            gamma: walk.first_step,
-            reduction: walk.fence.as_ref().map(|_| Reduction {
-                mask: zeros(),
-                gradient: zeros(),
-            }),
-        }
-    }
-
     /// The coefficients a and c in Hg = γ(g − Σ aᵢyᵢ) + Σ cᵢsᵢ.
     fn two_loops(&self) -> (Row, Row) {
         let Self { sy, yy, count, .. } = self;
@@ -86,23 +100,28 @@ impl<B: Descent> Lbfgs<B> {
     }
 
     /// Stores the pair (s, y)/t, which makes the same update and whose s needs no copy.
-    fn store(&mut self, walk: &mut Walk<'_, '_, B>, t: f64) {
-        let (backend, (s, y)) = (walk.backend, &mut self.pairs[self.count]);
-        let (g, old) = (&walk.here.gradient, &walk.other.gradient);
-        swap(s, &mut walk.direction);
+    fn store(&mut self, state: &mut IterationState<'_, '_, B>, t: f64) {
+        let (backend, (s, y)) = (state.backend, &mut self.pairs[self.count]);
+        let (g, old) = (&state.current.gradient, &state.other.gradient);
+        swap(s, &mut state.direction);
         // Biggs's scaling of y matches the curvature at the new point, not its mean over the step.
-        let factor = if walk.stiffening.is_nan() {
+        let factor = if state.curvature_ratio.is_nan() {
             1.0
         } else {
-            walk.stiffening.clamp(0.25, 4.0)
+            state.curvature_ratio.clamp(0.25, 4.0)
         } / t;
         let change = [(factor, g), (-factor, old)];
-        let (Some(Reduction { mask, gradient }), Some(fence)) = (&mut self.reduction, &walk.fence)
+        let (Some(Reduction { mask, gradient }), Some(constraints)) =
+            (&mut self.reduction, &state.constraints)
         else {
             return add(backend, change, y);
         };
-        add(backend, [(1.0, &walk.here.x), (-self.gamma, g)], gradient);
-        backend.mark_free(fence.bounds, gradient, g, mask);
+        add(
+            backend,
+            [(1.0, &state.current.x), (-self.gamma, g)],
+            gradient,
+        );
+        backend.mark_free(constraints.bounds, gradient, g, mask);
         add(backend, change, gradient);
         backend.multiply(1.0, mask, gradient, 0.0.into(), y);
         backend.multiply(1.0, mask, g, 0.0.into(), gradient);
@@ -110,12 +129,12 @@ impl<B: Descent> Lbfgs<B> {
 }
 
 impl<B: Descent> Direction<B> for Lbfgs<B> {
-    fn propose(&mut self, walk: &mut Walk<'_, '_, B>) -> Result<Proposal, Halt> {
+    fn propose(&mut self, state: &mut IterationState<'_, '_, B>) -> Result<Proposal, Halt> {
         if self.count == 0 {
-            return Proposal::steepest(walk, self.gamma);
+            return Proposal::steepest(state, self.gamma);
         }
         let (a, c) = self.two_loops();
-        let (backend, g, d) = (walk.backend, &walk.here.gradient, &mut walk.direction);
+        let (backend, g, d) = (state.backend, &state.current.gradient, &mut state.direction);
         let (pairs, gamma, terms) = (&self.pairs, self.gamma, 2 * self.count);
         let term = |k: usize| match (k / 2, k % 2) {
             _ if k == terms => (-gamma, g),
@@ -137,20 +156,20 @@ impl<B: Descent> Direction<B> for Lbfgs<B> {
         })
     }
 
-    fn learn(&mut self, walk: &mut Walk<'_, '_, B>, t: f64) -> Result<(), Halt> {
+    fn update(&mut self, state: &mut IterationState<'_, '_, B>, t: f64) -> Result<(), Halt> {
         if self.count == self.pairs.len() {
             self.drop_oldest();
         }
-        self.store(walk, t);
+        self.store(state, t);
         let (pairs, new) = (&self.pairs, self.count);
-        let g = (self.reduction.as_ref()).map_or(&walk.here.gradient, |free| &free.gradient);
+        let g = (self.reduction.as_ref()).map_or(&state.current.gradient, |free| &free.gradient);
         let pair = |k: usize| match pairs[..=new].get(k / 4) {
             Some((s, y)) => ([s, y][k / 2 % 2], [g, &pairs[new].1][k % 2]),
             None if k.is_multiple_of(4) => (g, g),
             None => (&pairs[new].0, &pairs[new].0),
         };
         let sums = &mut [0.0; BATCH_LIMIT][..4 * (new + 1) + 2];
-        walk.batch(&pair, sums)?;
+        state.batch(&pair, sums)?;
         let (by_pair, rest) = sums.as_chunks();
         for (i, &[sg, sy, yg, yy]) in by_pair.iter().enumerate() {
             (self.sg[i], self.sy[new][i], self.yg[i], self.yy[new][i]) = (sg, sy, yg, yy);
@@ -165,7 +184,7 @@ impl<B: Descent> Direction<B> for Lbfgs<B> {
         Ok(())
     }
 
-    fn forget(&mut self) -> bool {
+    fn reset(&mut self) -> bool {
         std::mem::take(&mut self.count) > 0
     }
 }

@@ -2,16 +2,39 @@
 //!
 //! The surest method for small problems: it leaves a saddle even when the gradient gives no hint of
 //! the way. An iteration costs the Hessian and its eigenvectors, and a refused step only n² more.
+//!
+//! Moré and Sorensen, SIAM J. Sci. Stat. Comput. 4 (1983).
 
 use krylith_core::{Descent, Status};
 
-use super::{Forecast, Model};
-use crate::Halt;
+use super::minimiser::{Minimiser, Parameters, Properties};
+use super::trust_region::{Model, ModelStep, with_trust_region};
 use crate::dense::{Eigen, dot, multiply, trust_step};
 use crate::hessian::DenseHessian;
-use crate::walk::Walk;
+use crate::objective::Halt;
+use crate::state::IterationState;
 
-pub struct ExactModel<B: Descent> {
+pub const PROPERTIES: Properties = Properties {
+    dense_matrices: |_| 7,
+    ..Properties::OWN_STEPS
+};
+
+pub fn new<B: Descent>(
+    state: &mut IterationState<'_, '_, B>,
+    _: &Parameters,
+) -> Box<dyn Minimiser<B>> {
+    let n = state.info.size;
+    let [g, p, hp] = [(); 3].map(|()| vec![0.0; n]);
+    with_trust_region(ExactModel {
+        hessian: DenseHessian::new(state.backend, n),
+        eigen: Eigen::new(n),
+        g,
+        p,
+        hp,
+    })
+}
+
+struct ExactModel<B: Descent> {
     hessian: DenseHessian<B>,
     eigen: Eigen,
     g: Vec<f64>,
@@ -19,39 +42,27 @@ pub struct ExactModel<B: Descent> {
     hp: Vec<f64>,
 }
 
-impl<B: Descent> ExactModel<B> {
-    pub fn new(backend: &B, n: usize) -> Self {
-        Self {
-            hessian: DenseHessian::new(backend, n),
-            eigen: Eigen::new(n),
-            g: vec![0.0; n],
-            p: vec![0.0; n],
-            hp: vec![0.0; n],
-        }
-    }
-}
-
 impl<B: Descent> Model<B> for ExactModel<B> {
     fn step(
         &mut self,
-        walk: &mut Walk<'_, '_, B>,
+        state: &mut IterationState<'_, '_, B>,
         radius: f64,
         is_retry: bool,
-    ) -> Result<Forecast, Halt> {
+    ) -> Result<ModelStep, Halt> {
         let Self { g, p, hp, .. } = self;
         if !is_retry {
-            self.hessian.update(walk, 1.0)?;
+            self.hessian.update(state, 1.0)?;
             if !self.eigen.decompose(&self.hessian.entries) {
                 return Err(Status::Breakdown.into());
             }
-            walk.backend.download(&walk.here.gradient, g)?;
+            state.backend.download(&state.current.gradient, g)?;
             self.eigen.resolve(g);
         }
         trust_step(&self.eigen, radius, p);
-        walk.backend.upload(p, &mut walk.direction);
+        state.backend.upload(p, &mut state.direction);
         multiply(&self.hessian.entries, p, hp);
         let slope = dot(g, p);
-        Ok(Forecast {
+        Ok(ModelStep {
             slope,
             change: slope + 0.5 * dot(p, hp),
             length: dot(p, p).sqrt(),
