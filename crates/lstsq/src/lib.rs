@@ -2,6 +2,7 @@
 //!
 //! This crate is internal: depend on `krylith`, whose API is the stable one.
 
+mod halt;
 mod householder;
 pub mod linear;
 pub mod nonlinear;

@@ -7,9 +7,12 @@ use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
 use faer::{Mat, Par};
+use krylith_core::Status;
+use krylith_runtime::{CollectiveStop, Error};
 
+use crate::halt::{Halt, poll};
 use crate::householder::PivotedQr;
-use crate::vector::{divide, dot, normalise};
+use crate::vector::{divide, dot, largest, normalise};
 
 /// The scaled matrix as UT, where U has orthonormal columns.
 enum Decomposition {
@@ -25,34 +28,22 @@ pub struct Pseudoinverse {
     decomposition: Decomposition,
     column_norms: Vec<f64>,
     pub rank: usize,
-    /// Present where the solution is not unique.
-    row_space: Option<RowSpace>,
-}
-
-/// The QR factors of Tᵀ in the caller's units.
-struct RowSpace {
-    qr: PivotedQr,
-    /// The unknown of each row. Householder QR needs the heavy rows first.
-    unknowns: Vec<usize>,
+    /// The QR factors of Tᵀ in the caller's units, where the solution is not unique.
+    row_space: Option<PivotedQr>,
 }
 
 impl Pseudoinverse {
     /// By a complete orthogonal decomposition.
-    pub fn by_qr(mut a: Mat<f64>) -> Self {
+    pub fn by_qr(mut a: Mat<f64>, stop: &CollectiveStop) -> Result<Self, Status> {
         let (size, column_norms) = (a.nrows().max(a.ncols()), normalise_columns(&mut a));
-        if column_norms.iter().all(|&norm| norm == 0.0) {
-            // faer scales by the largest column, and so cannot factorise zero.
-            let (u, v) = (Mat::zeros(a.nrows(), 0), Mat::zeros(a.ncols(), 0));
-            let sigma = Vec::new();
-            return Self::new(Decomposition::Svd { u, sigma, v }, column_norms, 0);
-        }
-        let qr = PivotedQr::new(a);
+        let qr = PivotedQr::new(a, stop)?;
         let rank = numerical_rank(&qr.pivots(), size);
-        Self::new(Decomposition::Qr(qr), column_norms, rank)
+        Self::new(Decomposition::Qr(qr), column_norms, rank, stop)
     }
 
-    /// By singular values, or `None` if their iteration fails.
-    pub fn by_svd(mut a: Mat<f64>) -> Option<Self> {
+    /// By singular values, whose iteration cannot be interrupted.
+    pub fn by_svd(mut a: Mat<f64>, stop: &CollectiveStop) -> Result<Self, Halt> {
+        poll(stop, "the SVD", 0.0)?;
         let ((rows, cols), column_norms) = (a.shape(), normalise_columns(&mut a));
         let count = rows.min(cols);
         let (mut u, mut v) = (Mat::zeros(rows, count), Mat::zeros(cols, count));
@@ -67,31 +58,43 @@ impl Pseudoinverse {
             MemStack::new(&mut MemBuffer::new(need)),
             Default::default(),
         )
-        .ok()?;
+        .map_err(|_| Error::system("the singular values did not converge: use the method qr"))?;
         let sigma: Vec<f64> = sigma.column_vector().iter().copied().collect();
         let rank = numerical_rank(&sigma, rows.max(cols));
         let decomposition = Decomposition::Svd { u, sigma, v };
-        Some(Self::new(decomposition, column_norms, rank))
+        Ok(Self::new(decomposition, column_norms, rank, stop)?)
     }
 
-    fn new(decomposition: Decomposition, column_norms: Vec<f64>, rank: usize) -> Self {
+    fn new(
+        decomposition: Decomposition,
+        column_norms: Vec<f64>,
+        rank: usize,
+        stop: &CollectiveStop,
+    ) -> Result<Self, Status> {
+        let (cols, unit) = (column_norms.len(), largest(&column_norms));
         let mut inverse = Self {
             decomposition,
             column_norms,
             rank,
             row_space: None,
         };
-        let norms = &inverse.column_norms;
-        if (1..norms.len()).contains(&rank) {
-            let mut unknowns: Vec<usize> = (0..norms.len()).filter(|&j| norms[j] > 0.0).collect();
-            unknowns.sort_by(|&i, &j| norms[j].total_cmp(&norms[i]));
-            let (t, largest) = (inverse.reduced_matrix(), norms[unknowns[0]]);
-            let transpose =
-                Mat::from_fn(unknowns.len(), rank, |i, k| t[(k, unknowns[i])] / largest);
-            let qr = PivotedQr::new(transpose);
-            inverse.row_space = Some(RowSpace { qr, unknowns });
+        if (1..cols).contains(&rank) {
+            let t = inverse.reduced_matrix();
+            inverse.row_space = Some(PivotedQr::new(
+                Mat::from_fn(cols, rank, |j, k| t[(k, j)] / unit),
+                stop,
+            )?);
         }
-        inverse
+        Ok(inverse)
+    }
+
+    /// An estimate of the condition number, once the columns have norm 1.
+    pub fn condition(&self) -> f64 {
+        let ratio = |falling: &[f64]| falling[0] / falling[self.rank.max(1) - 1];
+        match &self.decomposition {
+            Decomposition::Qr(qr) => ratio(&qr.pivots()),
+            Decomposition::Svd { sigma, .. } => ratio(sigma),
+        }
     }
 
     /// UᵀA, which has `rank` rows and the same least-squares solutions.
@@ -125,16 +128,13 @@ impl Pseudoinverse {
     /// A⁺b.
     pub fn solve(&self, b: Vec<f64>) -> Vec<f64> {
         let reduced = self.reduce(b);
-        let Some(RowSpace { qr, unknowns }) = &self.row_space else {
+        let Some(qr) = &self.row_space else {
             return self.solve_reduced(reduced);
         };
-        let mut shortest = qr.substitute_forward(&reduced);
-        shortest.resize(unknowns.len(), 0.0);
-        qr.multiply(&mut shortest);
-        let mut x = vec![0.0; self.column_norms.len()];
-        for (&j, value) in unknowns.iter().zip(shortest) {
-            x[j] = value / self.column_norms[unknowns[0]];
-        }
+        let (mut x, unit) = (qr.substitute_forward(&reduced), largest(&self.column_norms));
+        x.resize(self.column_norms.len(), 0.0);
+        qr.multiply(&mut x);
+        x.iter_mut().for_each(|x| *x /= unit);
         x
     }
 

@@ -1,27 +1,22 @@
 //! Measures of host vectors that hold at any scale.
 
-use krylith_core::power_of_two_near;
+use krylith_core::Serial;
+pub use krylith_cpu::rows::norm;
+pub use krylith_optim::dense::dot;
 
-/// The Euclidean norm, with no overflow or underflow on the way. A NaN gives NaN.
-pub fn norm_of(entries: impl Iterator<Item = f64> + Clone) -> f64 {
-    let largest = entries.clone().fold(0.0, |max: f64, x| max.max(x.abs()));
-    let unit = power_of_two_near(largest);
-    let shrink = unit.recip();
-    let squares = entries.fold(0.0, |sum, x| sum + (x * shrink) * (x * shrink));
-    unit * squares.sqrt()
-}
-
-pub fn norm(x: &[f64]) -> f64 {
-    norm_of(x.iter().copied())
+/// The norm of the vector with these entries.
+pub fn norm_of(len: usize, entry: impl Fn(usize) -> f64 + Sync) -> f64 {
+    krylith_cpu::rows::norm_of(&Serial, len, entry)
 }
 
 /// ‖weights∘x‖.
 pub fn weighted_norm(weights: &[f64], x: &[f64]) -> f64 {
-    norm_of(weights.iter().zip(x).map(|(weight, x)| weight * x))
+    norm_of(x.len(), |i| weights[i] * x[i])
 }
 
-pub fn dot(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).map(|(x, y)| x * y).sum()
+/// The largest magnitude, NaNs aside.
+pub fn largest(x: &[f64]) -> f64 {
+    krylith_cpu::rows::max(x.len(), |i| x[i].abs())
 }
 
 /// Divides entry by entry. A zero divisor marks a zero column, and gives 0.

@@ -1,9 +1,13 @@
 //! Linear and nonlinear least squares, through the public API.
 
 mod certified;
+mod deficient;
+mod differences;
 mod equations;
 mod fits;
+mod interruption;
 mod linear;
 mod nist;
 mod refusals;
 mod support;
+mod units;

@@ -1,9 +1,10 @@
 //! Sparse products that keep their rounding errors.
 //!
-//! Near a solution Aᵀ(b − Ax) is all cancellation, and refinement is only as good as this figure.
+//! Near a solution Aᵀ(b − Ax) is all cancellation, and refinement is only as accurate as it is.
 
 use krylith_core::CsrView;
 use krylith_cpu::Isa;
+use krylith_cpu::memory::tabulate;
 use rayon::prelude::*;
 
 /// Entries that one thread takes at a time.
@@ -23,9 +24,14 @@ impl Compensated {
         }
     }
 
-    /// The entries, rounded once.
-    pub fn accurate(&self) -> impl Iterator<Item = f64> + Clone {
-        (self.plain.iter().zip(&self.lost)).map(|(plain, lost)| plain + lost)
+    /// An entry, rounded once.
+    pub fn get(&self, i: usize) -> f64 {
+        self.plain[i] + self.lost[i]
+    }
+
+    /// All of them.
+    pub fn to_vec(&self) -> Vec<f64> {
+        tabulate(self.plain.len(), |i| self.get(i))
     }
 
     /// Becomes Ax, where `x(j)` gives an entry's two parts.

@@ -1,109 +1,70 @@
-//! Puts a problem on a backend, and hides the backend's type from all above.
+//! Runs the matrix-free methods on the context's device, and the factorisations on the host.
 
-use std::cell::RefCell;
+use krylith_core::{DeviceError, Status};
+use krylith_krylov::Run;
+use krylith_runtime::{Context, Error, Phase, Precision, Target, Task, on_target};
 
-use krylith_core::{
-    Backend, DeviceError, LinearOperator, Real, Structure, Transpose, WithTranspose,
-};
+use super::estimate::Estimate;
+use super::iterate::iterate;
+use super::methods::{Iteration, Method};
+use super::problem::Problem;
 
-use super::cgls::Cgls;
-use super::lsmr::Lsmr;
-use super::problem::{Form, Problem, Products};
-
-/// A matrix-free method.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Krylov {
-    /// Minimises the gradient at each step.
-    Lsmr,
-    /// Minimises the objective at each step.
-    Cgls,
+/// Chooses a device for a matrix with this many entries, or for closures.
+pub fn choose_target(context: &mut Context, nonzeros: Option<usize>) -> Result<(), Error> {
+    let (stored_bytes, iterations) = (24.0 * nonzeros.unwrap_or(0) as f64, 200.0);
+    context.choose_target(Task {
+        stored_bytes,
+        streamed_bytes: iterations * stored_bytes,
+        iterations,
+        needs_host: nonzeros.is_none(),
+        needs_single: false,
+    })
 }
 
-/// A method with its workspace, which solves MᵀMy = g for M = [A; dI] with scaled columns.
-///
-/// It starts from the gradient g, not from the residual. Near a solution the residual is large
-/// and its product with Aᵀ is tiny, so that in `f32` the product would be rounding alone.
-pub trait Iteration {
-    /// Starts afresh, from a g of norm 1.
-    fn start(&mut self, g: &[f64]);
-    /// Makes one iteration, with one wait and no allocation, and gives its ‖g − MᵀMy‖.
-    fn step(&mut self) -> Result<f64, DeviceError>;
-    /// Hands over what y has gained since the last call.
-    fn collect(&mut self, y: &mut [f64]) -> Result<(), DeviceError>;
+/// Whether the caller asked for a GPU or for `f32`, which only an iteration can use.
+pub fn needs_iteration(context: &Context) -> bool {
+    context.hardware().asks_for_gpu() || context.hardware().precision == Precision::Mixed
 }
 
-/// Any backend.
-pub trait Device {
-    /// Stores the problem, and makes the method's workspace.
-    fn load<'p>(&self, problem: &'p Problem<'p>, method: Krylov) -> Box<dyn Iteration + 'p>;
-    /// Whether it computes in `f32`.
-    fn is_single(&self) -> bool;
+/// Moves to the CPU in `f64` for a factorisation. A GPU that was asked for must still exist.
+pub fn move_to_host(context: &mut Context, method: &str) -> Result<(), Error> {
+    if context.hardware().asks_for_gpu() && !context.target().is_gpu() {
+        choose_target(context, None)?;
+    }
+    if context.target().is_gpu() || needs_iteration(context) {
+        context
+            .notes
+            .warn(format!("{method} runs on the host, in f64"));
+    }
+    context.move_to(context.target().on_cpu(false));
+    Ok(())
 }
 
-impl<B: Backend> Device for B {
-    fn load<'p>(&self, problem: &'p Problem<'p>, method: Krylov) -> Box<dyn Iteration + 'p> {
-        let damping = problem.damping();
-        let m: Box<dyn Transpose<B>> = match &problem.a {
-            Form::Entries(_) => {
-                let forward = self.matrix(problem.scaled(&damping).view(), Structure::GENERAL);
-                let backward = problem.scaled_transpose(&damping);
-                let backward = self.matrix(backward.view(), Structure::GENERAL);
-                Box::new(WithTranspose { forward, backward })
-            }
-            &Form::Products(a) => Box::new(OnHost {
-                a,
-                shrink: problem.scales[0].recip(),
-                damping,
-                wide: (vec![0.0; a.shape.0], vec![0.0; a.shape.1]).into(),
-            }),
-        };
-        match method {
-            Krylov::Lsmr => Box::new(Lsmr::new(self, m)),
-            Krylov::Cgls => Box::new(Cgls::new(self, m)),
+fn load<'p>(
+    target: &Target,
+    method: Method,
+    problem: &'p Problem<'p>,
+) -> Result<Box<dyn Iteration + 'p>, DeviceError> {
+    Ok(on_target!(target, backend => method.load(backend, problem)))
+}
+
+/// Iterates on the context's device, and goes on from there on the CPU if that device fails.
+pub fn iterate_on(
+    context: &mut Context,
+    method: Method,
+    estimate: &mut Estimate<'_>,
+    run: &mut Run<'_>,
+) -> Result<Status, Error> {
+    loop {
+        let before = run.iterations;
+        let outcome = load(context.target(), method, estimate.problem).and_then(|mut iteration| {
+            context.enter(Phase::Solve);
+            iterate(&mut *iteration, context.target().is_mixed, estimate, run)
+        });
+        context.count_iterations(run.iterations - before);
+        match outcome {
+            Ok(status) => return Ok(status),
+            Err(error) => context.fall_back(error)?,
         }
-    }
-
-    fn is_single(&self) -> bool {
-        B::Real::IS_SINGLE
-    }
-}
-
-/// M from the caller's closures, which run on the host in `f64` whatever the backend.
-struct OnHost<'p> {
-    a: Products<'p>,
-    shrink: f64,
-    damping: Vec<f64>,
-    /// A vector for A's rows and one for its columns.
-    wide: RefCell<(Vec<f64>, Vec<f64>)>,
-}
-
-impl<B: Backend> LinearOperator<B> for OnHost<'_> {
-    fn shape(&self) -> (usize, usize) {
-        (self.a.shape.0 + self.damping.len(), self.a.shape.1)
-    }
-
-    fn apply(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
-        let (u, v) = &mut *self.wide.borrow_mut();
-        backend.on_host(x, y, |x, y| {
-            v.iter_mut().zip(x).for_each(|(v, x)| *v = x.wide());
-            (self.a.forward)(v, u);
-            let top = u.iter().map(|u| u * self.shrink);
-            let bottom = self.damping.iter().zip(&*v).map(|(d, v)| d * v);
-            (y.iter_mut().zip(top.chain(bottom))).for_each(|(y, value)| *y = Real::of(value));
-        });
-    }
-}
-
-impl<B: Backend> Transpose<B> for OnHost<'_> {
-    fn apply_transpose(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
-        let (u, v) = &mut *self.wide.borrow_mut();
-        backend.on_host(x, y, |x, y| {
-            u.iter_mut().zip(x).for_each(|(u, x)| *u = x.wide());
-            (self.a.backward)(u, v);
-            for (j, (y, v)) in y.iter_mut().zip(&*v).enumerate() {
-                let bottom = (self.damping.get(j)).map_or(0.0, |d| d * x[u.len() + j].wide());
-                *y = Real::of(v * self.shrink + bottom);
-            }
-        });
     }
 }

@@ -4,13 +4,15 @@ use krylith_core::Status;
 
 use super::compensated::{Compensated, two_sum};
 use super::problem::{Form, Problem};
-use crate::vector::{norm, norm_of, weighted_norm};
+use crate::vector::{divide, norm, weighted_norm};
 
 /// An x, and how good it is by the caller's own A.
 pub struct Estimate<'p> {
     pub(super) problem: &'p Problem<'p>,
     pub(super) x: &'p mut [f64],
     pub(super) rtol: f64,
+    /// What an iteration aims for: `rtol`, or less where that has proved too little.
+    pub(super) goal: f64,
     /// b − Ax, over the problem's unit.
     pub(super) r: Compensated,
     /// Aᵀ(b − Ax) − d²x, over the problem's unit.
@@ -21,6 +23,8 @@ pub struct Estimate<'p> {
     pub residual: f64,
     /// The last correction's size over that of x. It hints at the error that the test cannot see.
     pub movement: f64,
+    /// The same with the columns not scaled.
+    unscaled_movement: f64,
 }
 
 impl<'p> Estimate<'p> {
@@ -31,11 +35,13 @@ impl<'p> Estimate<'p> {
             problem,
             x,
             rtol,
+            goal: rtol,
             r: Compensated::zeros(rows),
             g: Compensated::zeros(cols),
             origin: (0.0, 0.0),
             residual: 0.0,
             movement: 0.0,
+            unscaled_movement: 0.0,
         };
         estimate.measure_origin();
         if estimate.is_trivial() {
@@ -65,9 +71,16 @@ impl<'p> Estimate<'p> {
         self.rtol.max(f64::EPSILON).sqrt()
     }
 
+    /// An estimate of x's relative error once refinement has settled, for factors with this
+    /// [bias](crate::linear::Factors::bias).
+    pub(super) fn error(&self, bias: f64) -> f64 {
+        let size = weighted_norm(&self.problem.scales, self.x) / self.problem.unit;
+        self.movement.max(self.unscaled_movement) + bias * self.objective() / size
+    }
+
     /// ‖Ax − b‖.
     pub fn misfit(&self) -> f64 {
-        self.problem.unit * norm_of(self.r.accurate())
+        self.problem.unit * norm(&self.r.to_vec())
     }
 
     /// The status of a method that stopped for this reason. Only the test gives `Converged`.
@@ -81,13 +94,15 @@ impl<'p> Estimate<'p> {
     }
 
     /// The gradient for the scaled columns.
-    pub(super) fn scaled_gradient(&self) -> impl Iterator<Item = f64> + Clone {
-        (self.g.accurate().zip(&self.problem.scales)).map(|(g, scale)| g / scale)
+    pub(super) fn scaled_gradient(&self) -> Vec<f64> {
+        let mut g = self.g.to_vec();
+        divide(&mut g, &self.problem.scales);
+        g
     }
 
-    /// The worse of the test and its twin for scaled columns, which sees the small ones too.
+    /// The larger of `residual` and the same ratio for scaled columns, which sees the small ones too.
     pub(super) fn shortfall(&self) -> f64 {
-        let scaled = norm_of(self.scaled_gradient()) / self.origin.1;
+        let scaled = norm(&self.scaled_gradient()) / self.origin.1;
         if scaled > self.residual {
             scaled
         } else {
@@ -97,34 +112,42 @@ impl<'p> Estimate<'p> {
 
     /// The root of the objective, over the problem's unit.
     pub(super) fn objective(&self) -> f64 {
-        norm(&self.r.plain).hypot(norm_of(self.damping_residual()))
+        norm(&self.r.plain).hypot(norm(&self.damping_residual()))
     }
 
     /// −dx, over the problem's unit: the residual of the rows that the damping adds.
-    pub(super) fn damping_residual(&self) -> impl Iterator<Item = f64> + Clone {
+    pub(super) fn damping_residual(&self) -> Vec<f64> {
         let Problem { damp, unit, .. } = *self.problem;
-        self.x.iter().map(move |x| -(damp * x) / unit)
+        self.x.iter().map(|x| -(damp * x) / unit).collect()
     }
 
-    /// The size of a correction, given over the problem's unit, relative to x.
-    pub(super) fn relative_size(&self, correction: &[f64]) -> f64 {
+    /// Sets `movement` from a correction, given over the problem's unit.
+    pub(super) fn record_movement(&mut self, correction: &[f64]) {
         let Problem { scales, unit, .. } = self.problem;
-        match weighted_norm(scales, correction) {
-            0.0 => 0.0,
-            size => size / (weighted_norm(scales, self.x) / unit).max(size),
-        }
+        let ratio = |size: f64, of_x: f64| {
+            if size == 0.0 {
+                0.0
+            } else {
+                size / (of_x / unit).max(size)
+            }
+        };
+        self.movement = ratio(
+            weighted_norm(scales, correction),
+            weighted_norm(scales, self.x),
+        );
+        self.unscaled_movement = ratio(norm(correction), norm(self.x));
     }
 
     /// Adds a correction, given over the problem's unit.
     pub(super) fn correct(&mut self, correction: &[f64]) {
-        self.movement = self.relative_size(correction);
+        self.record_movement(correction);
         for (x, correction) in self.x.iter_mut().zip(correction) {
             *x += correction * self.problem.unit;
         }
         self.measure();
     }
 
-    /// Goes back to an earlier x.
+    /// Takes another x.
     pub(super) fn restore(&mut self, x: &[f64]) {
         self.x.copy_from_slice(x);
         self.measure();
@@ -142,7 +165,7 @@ impl<'p> Estimate<'p> {
         self.r.plain.fill(0.0);
         self.r.lost.fill(0.0);
         self.subtract_and_project();
-        self.origin = (norm(&self.g.plain), norm_of(self.scaled_gradient()));
+        self.origin = (norm(&self.g.plain), norm(&self.scaled_gradient()));
         self.residual = match self.origin.0 {
             0.0 => 0.0,
             size if size.is_finite() => 1.0,

@@ -7,63 +7,63 @@
 use krylith_core::{DeviceError, Progress, Status, Stop};
 use krylith_krylov::Run;
 
-use super::device::{Device, Iteration, Krylov};
 use super::estimate::Estimate;
-use crate::vector::{divide, norm, norm_of, normalise};
+use super::methods::Iteration;
+use crate::vector::{divide, norm, normalise};
 
 const LAST_FALL: f64 = 1e-2;
-/// How far a method's own gradient may fall before rounding parts it from the true one.
-const SINGLE_REACH: f64 = 1e-4;
-const DOUBLE_REACH: f64 = 1e-13;
+/// How far a method's own gradient may fall before rounding separates it from the true one.
+const SINGLE_FLOOR: f64 = 1e-4;
+const DOUBLE_FLOOR: f64 = 1e-13;
 /// Restarts leave the gradient in the slowest directions, where it stands for the most error. So in
 /// `f32`, x must move less by this factor.
-const SINGLE_CALM: f64 = 1e-2;
+const SINGLE_SETTLED: f64 = 1e-2;
 /// Stages in a row that may end without lowering the true gradient.
-const FRUITLESS_STAGES: usize = 3;
+const STALLED_STAGES: usize = 3;
 /// Once the test is met, x may take this many iterations to settle, and as many again as it took.
-const GRACE: usize = 20;
+const EXTRA_ITERATIONS: usize = 20;
 
 /// Improves the estimate until it passes and has settled, or says why not.
-///
-/// `on_loaded` is called between the set-up and the first iteration.
 pub fn iterate(
-    (device, method): (&dyn Device, Krylov),
+    method: &mut dyn Iteration,
+    is_single: bool,
     estimate: &mut Estimate<'_>,
     run: &mut Run<'_>,
-    on_loaded: &mut dyn FnMut(),
 ) -> Result<Status, DeviceError> {
     let problem = estimate.problem;
-    let method = &mut *device.load(problem, method);
+
     let (mut buffer, mut previous) = (estimate.x.to_vec(), estimate.x.to_vec());
     // A stage that brings x nearer may still raise the gradient, so the last x that passed is kept.
     let (mut passing, mut passing_movement) = (estimate.x.to_vec(), None);
-    on_loaded();
 
-    let (longest_reach, calm) = match device.is_single() {
-        true => (SINGLE_REACH, SINGLE_CALM * estimate.settled_movement()),
-        false => (DOUBLE_REACH, estimate.settled_movement()),
+    let (least_floor, settled) = match is_single {
+        true => (SINGLE_FLOOR, SINGLE_SETTLED * estimate.settled_movement()),
+        false => (DOUBLE_FLOOR, estimate.settled_movement()),
     };
     let (first, mut stop) = (run.iterations, run.stop);
-    let (mut shortfall, mut fruitless, mut halt) = (estimate.shortfall(), 0, None);
-    // The true gradient's norm at the last start, and the method's claim and reach relative to it.
-    let (mut unit, mut claim, mut reach) = (0.0, 0.0, 0.0);
-    while halt.is_none() && fruitless < FRUITLESS_STAGES && shortfall.is_finite() {
-        if shortfall <= estimate.rtol {
-            if estimate.movement <= calm {
+    let (mut shortfall, mut stalled, mut halt) = (estimate.shortfall(), 0, None);
+    // The true gradient's norm at the last start, and relative to it the gradient by the method's
+    // recurrence and the floor below which that cannot be trusted.
+    let (mut unit, mut recurred, mut floor) = (0.0, 0.0, 0.0);
+    while halt.is_none() && stalled < STALLED_STAGES && shortfall.is_finite() {
+        if shortfall <= estimate.goal {
+            if estimate.movement <= settled {
                 break;
             }
-            let allowed = 2 * run.iterations - first + GRACE;
+            let allowed = 2 * run.iterations - first + EXTRA_ITERATIONS;
             stop.max_iterations = stop.max_iterations.min(allowed);
         }
-        if claim * LAST_FALL <= reach || norm_of(estimate.scaled_gradient()) > 2.0 * claim * unit {
-            (buffer.iter_mut().zip(estimate.scaled_gradient())).for_each(|(to, g)| *to = g);
-            (unit, claim) = (normalise(&mut buffer), 1.0);
+        if recurred * LAST_FALL <= floor
+            || norm(&estimate.scaled_gradient()) > 2.0 * recurred * unit
+        {
+            buffer = estimate.scaled_gradient();
+            (unit, recurred) = (normalise(&mut buffer), 1.0);
             let noise = gradient_noise(estimate);
             if unit <= 10.0 * noise {
                 estimate.movement = 0.0;
                 break;
             }
-            reach = (noise / unit).max(longest_reach);
+            floor = (noise / unit).max(least_floor);
             method.start(&buffer);
         }
         halt = stop.reached(run.iterations);
@@ -71,19 +71,19 @@ pub fn iterate(
             break;
         }
 
-        let needed = 0.5 * estimate.rtol / shortfall;
+        let needed = 0.5 * estimate.goal / shortfall;
         let fall = match needed < LAST_FALL * LAST_FALL {
             // After a restart in f32, a short stage only removes rounding, and x would seem settled.
-            _ if device.is_single() => 0.0,
+            _ if is_single => 0.0,
             true => needed / LAST_FALL,
             false => needed.min(LAST_FALL),
         };
         let stage = Stage {
-            target: reach.max(claim * fall),
-            residual_per_claim: estimate.residual / claim,
+            target: floor.max(recurred * fall),
+            residual_per_unit: estimate.residual / recurred,
             stop,
         };
-        halt = stage.run(method, &mut claim, run)?;
+        halt = stage.run(method, &mut recurred, run)?;
         method.collect(&mut buffer)?;
         buffer.iter_mut().for_each(|y| *y *= unit);
         divide(&mut buffer, &problem.scales);
@@ -91,14 +91,14 @@ pub fn iterate(
             passing.copy_from_slice(estimate.x);
             passing_movement = Some(estimate.movement);
         }
-        if !adopt(estimate, &buffer, &mut previous, &mut halt) {
+        if !accept_correction(estimate, &buffer, &mut previous, &mut halt) {
             break;
         }
         let before = std::mem::replace(&mut shortfall, estimate.shortfall());
-        fruitless = if shortfall < 0.5 * before {
+        stalled = if shortfall < 0.5 * before {
             0
         } else {
-            fruitless + 1
+            stalled + 1
         };
     }
     if let Some(movement) = passing_movement.filter(|_| !estimate.passes()) {
@@ -118,7 +118,7 @@ fn gradient_noise(estimate: &Estimate<'_>) -> f64 {
 }
 
 /// Adds the correction, unless it does harm.
-fn adopt(
+fn accept_correction(
     estimate: &mut Estimate<'_>,
     correction: &[f64],
     previous: &mut [f64],
@@ -140,30 +140,30 @@ fn adopt(
 
 struct Stage {
     target: f64,
-    residual_per_claim: f64,
+    residual_per_unit: f64,
     stop: Stop,
 }
 
 impl Stage {
-    /// Iterates until the method claims the target, or says why it stopped short.
+    /// Iterates until the method's own gradient meets the target, or says why it stopped short.
     fn run(
         &self,
         method: &mut dyn Iteration,
-        claim: &mut f64,
+        recurred: &mut f64,
         run: &mut Run<'_>,
     ) -> Result<Option<Status>, DeviceError> {
-        let (mut lowest, mut lowered_at) = (*claim, run.iterations);
+        let (mut lowest, mut lowered_at) = (*recurred, run.iterations);
         loop {
-            *claim = method.step()?;
+            *recurred = method.step()?;
             run.iterations += 1;
-            if *claim < 0.9 * lowest {
-                (lowest, lowered_at) = (*claim, run.iterations);
+            if *recurred < 0.9 * lowest {
+                (lowest, lowered_at) = (*recurred, run.iterations);
             }
-            let progress = Progress::new(run.iterations, *claim * self.residual_per_claim);
-            let halt = match *claim {
+            let progress = Progress::new(run.iterations, *recurred * self.residual_per_unit);
+            let halt = match *recurred {
                 _ if (run.observer)(progress).is_break() => Some(Status::Interrupted),
-                claim if claim <= self.target => return Ok(None),
-                claim if !claim.is_finite() => Some(Status::NonFinite),
+                recurred if recurred <= self.target => return Ok(None),
+                recurred if !recurred.is_finite() => Some(Status::NonFinite),
                 _ if run.iterations - lowered_at > run.patience => Some(Status::Stagnated),
                 _ => self.stop.reached(run.iterations),
             };

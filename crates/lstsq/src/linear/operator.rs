@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Problem, Products};
-use krylith_cpu::rows;
+use super::problem::{Problem, Products};
 
-use krylith_runtime::{Budget, Error, Matrix};
+use krylith_runtime::{Budget, Error, Matrix, check_entries};
 
 type Product<'a> = Arc<dyn Fn(&[f64], &mut [f64]) + Send + Sync + 'a>;
 
@@ -76,18 +75,7 @@ impl<'a> Operator<'a> {
                          give both closures to lstsq::Operator::from_fns",
                     )
                 })?;
-                let not_finite = |i: usize| {
-                    let (j, entry) = a.entries(i).find(|(_, entry)| !entry.is_finite())?;
-                    Some(format!(
-                        "entry ({}, {}) of the matrix is {entry}",
-                        i + 1,
-                        j + 1
-                    ))
-                };
-                match rows::find(a.rows(), not_finite) {
-                    Some(fault) => Err(Error::input(fault)),
-                    None => Ok(Problem::from_entries(a, b, damp)),
-                }
+                check_entries(a).map(|()| Problem::from_entries(a, b, damp))
             }
             Form::Products(shape, forward, backward) => {
                 let products = Products {

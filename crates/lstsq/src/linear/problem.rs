@@ -5,7 +5,7 @@ use krylith_cpu::rows::build_sized;
 use krylith_sparse::transpose;
 use rayon::prelude::*;
 
-use crate::vector::{dot, norm, normalise};
+use crate::vector::{dot, largest, norm, normalise};
 
 /// Columns whose norms lie within this factor gain too little from scaling to give up the
 /// minimum-norm solution for it.
@@ -71,7 +71,7 @@ impl<'a> Problem<'a> {
             .into_par_iter()
             .map(|j| norm(columns.row(j).1).hypot(damp))
             .collect();
-        let largest = scales.iter().copied().fold(0.0, f64::max);
+        let largest = largest(&scales);
         let is_small = |&norm: &f64| norm > 0.0 && norm < largest / EVEN_COLUMNS;
         let scales_columns = a.rows() >= a.cols && scales.iter().any(is_small);
         for scale in &mut scales {
@@ -91,12 +91,11 @@ impl<'a> Problem<'a> {
     }
 
     fn new(a: Form<'a>, b: &'a [f64], damp: f64, scales: Vec<f64>, scales_columns: bool) -> Self {
-        let largest = b.iter().fold(0.0, |max: f64, b| max.max(b.abs()));
         Self {
             a,
             b,
             damp,
-            unit: power_of_two_near(largest),
+            unit: power_of_two_near(largest(b)),
             scales,
             scales_columns,
         }

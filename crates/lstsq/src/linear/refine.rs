@@ -9,12 +9,20 @@ use super::estimate::Estimate;
 
 /// A factorisation of a problem.
 pub trait Factors {
-    /// What the estimate lacks, over the problem's unit. The first estimate is x = 0.
+    /// The correction that the estimate needs, over the problem's unit. The first estimate is x = 0.
     fn correction(&mut self, estimate: &Estimate<'_>, is_first: bool) -> Vec<f64>;
 
     /// The numerical rank of A, where the factors tell it.
-    fn rank(&self) -> Option<usize> {
-        None
+    fn rank(&self) -> Option<usize>;
+
+    /// Whether they show the rank beyond doubt, and A conditioned well enough for refinement.
+    fn is_reliable(&self) -> bool;
+
+    /// The error in the scaled x, for each unit of residual, that refinement cannot see.
+    ///
+    /// It is εκ² where corrections come from Qᵀr, and 0 where they come from the gradient.
+    fn bias(&self) -> f64 {
+        0.0
     }
 }
 
@@ -28,13 +36,14 @@ pub fn refine(factors: &mut dyn Factors, estimate: &mut Estimate<'_>, run: &mut 
     let mut last = 1.0;
     for step in 0.. {
         let correction = factors.correction(estimate, step == 0);
-        let size = estimate.relative_size(&correction);
+
         let unit = estimate.problem.unit;
         if correction.iter().any(|each| !(each * unit).is_finite()) {
             return estimate.verdict(Some(Status::NonFinite));
         }
+        estimate.record_movement(&correction);
+        let size = estimate.movement;
         if step >= 2 && size > 0.5 * last {
-            estimate.movement = size;
             break;
         }
         estimate.correct(&correction);

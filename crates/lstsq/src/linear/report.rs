@@ -1,9 +1,9 @@
-//! What a least-squares solve tells of itself.
+//! The result of a linear least-squares solve.
 
 use krylith_core::Status;
 use krylith_runtime::Execution;
 
-use super::options::Method;
+use super::methods::Method;
 
 /// A least-squares solution with its report.
 #[derive(Clone, Debug)]
@@ -27,7 +27,8 @@ pub struct Report {
     pub residual: f64,
     /// ‖Ax − b‖₂.
     pub misfit: f64,
-    /// A's numerical rank once its columns have norm 1. QR and the SVD give it where d = 0.
+    /// A's numerical rank once its columns have norm 1. QR and the SVD give it where d = 0,
+    /// and the normal equations where they are singular.
     pub rank: Option<usize>,
     /// Iterations and steps of refinement, over all the methods that were tried.
     pub iterations: usize,
@@ -41,7 +42,7 @@ impl Report {
     /// What to try next, where the solve did not converge.
     pub fn advice(&self) -> Option<&'static str> {
         Some(match (self.status, self.method) {
-            (Status::Converged, _) => return None,
+            (status, _) if status.is_success() => return None,
             (Status::MaxIterations | Status::TimeLimit | Status::Interrupted, _) => {
                 "allow more time or iterations, or resume from this result as the initial guess"
             }

@@ -3,7 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 
-use krylith_core::{Status, Stop};
+use krylith_core::Status;
+use krylith_runtime::CollectiveStop;
 
 /// Overwrites its second argument with a function of x. Breaking ends the search.
 pub type Evaluate<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> ControlFlow<()> + Send + 'a>;
@@ -31,27 +32,33 @@ pub struct Function<'a> {
 }
 
 /// Makes every call, within the budget, and none after a closure has asked to stop.
-pub(super) struct Calls<'f, 'a> {
+pub struct Calls<'f, 'a> {
     pub function: &'f Function<'a>,
     pub max_evaluations: usize,
-    pub stop: Stop,
+    pub stop: CollectiveStop,
     pub evaluations: Cell<usize>,
     pub jacobians: Cell<usize>,
     pub is_interrupted: Cell<bool>,
 }
 
-impl Calls<'_, '_> {
+impl<'f, 'a> Calls<'f, 'a> {
+    pub fn new(function: &'f Function<'a>, max_evaluations: usize, stop: CollectiveStop) -> Self {
+        Self {
+            function,
+            max_evaluations,
+            stop,
+            evaluations: 0.into(),
+            jacobians: 0.into(),
+            is_interrupted: false.into(),
+        }
+    }
+
     pub fn residuals(&self, x: &[f64], r: &mut [f64]) -> Result<(), Status> {
         let made = self.evaluations.get();
         if made >= self.max_evaluations {
             return Err(Status::MaxEvaluations);
         }
-        if made > 0
-            && self
-                .stop
-                .deadline
-                .is_some_and(|end| std::time::Instant::now() >= end)
-        {
+        if made > 0 && self.stop.is_late() {
             return Err(Status::TimeLimit);
         }
         self.evaluations.set(made + 1);

@@ -2,7 +2,7 @@
 
 use krylith_core::{Random, Status};
 
-use super::differences::by_differences;
+use super::differences::Steps;
 use super::function::{Calls, Derivative};
 use crate::linear::Products;
 use crate::vector::{dot, norm_of};
@@ -11,7 +11,7 @@ use crate::vector::{dot, norm_of};
 const PROBES: usize = 16;
 
 pub(super) struct Jacobian<'j, 'a> {
-    calls: &'j Calls<'j, 'a>,
+    pub calls: &'j Calls<'j, 'a>,
     x: Vec<f64>,
     /// Row after row, unless only products are used.
     pub entries: Option<Vec<f64>>,
@@ -22,7 +22,7 @@ impl<'j, 'a> Jacobian<'j, 'a> {
     pub fn new(
         calls: &'j Calls<'j, 'a>,
         (x, r): (&[f64], &[f64]),
-        is_central: bool,
+        steps: &mut Steps,
         needs_entries: bool,
     ) -> Result<Self, Status> {
         let mut jacobian = Self {
@@ -31,7 +31,7 @@ impl<'j, 'a> Jacobian<'j, 'a> {
             entries: None,
         };
         jacobian.entries = match &calls.function.derivative {
-            Derivative::Differences => Some(by_differences(calls, x, r, is_central)?),
+            Derivative::Differences => Some(steps.jacobian(calls, x, r)?),
             Derivative::Dense(fill) => {
                 let mut entries = vec![0.0; r.len() * x.len()];
                 calls.make(|| fill.borrow_mut()(x, &mut entries))?;
@@ -105,8 +105,9 @@ impl<'j, 'a> Jacobian<'j, 'a> {
     pub fn column_norms(&self) -> Vec<f64> {
         let (rows, cols) = self.shape();
         if let Some(entries) = &self.entries {
-            let column = |j: usize| entries[j..].iter().step_by(cols).copied();
-            return (0..cols).map(column).map(norm_of).collect();
+            return (0..cols)
+                .map(|j| norm_of(rows, |i| entries[i * cols + j]))
+                .collect();
         }
         let (mut random, mut image) = (Random::new(0), vec![0.0; cols]);
         let mut norms = vec![0.0_f64; cols];

@@ -5,10 +5,11 @@
 use std::cell::RefCell;
 
 use faer::Mat;
+use krylith_core::Status;
 use krylith_runtime::Error;
 
 use super::jacobian::Jacobian;
-use super::{Fault, Halt};
+use crate::halt::Halt;
 use crate::linear::{Problem, Products};
 use crate::pseudoinverse::Pseudoinverse;
 use crate::vector::{divide, dot, norm};
@@ -46,21 +47,23 @@ impl<'m, 'a> Model<'m, 'a> {
         scales: &'m [f64],
         target: &'m [f64],
         inner: Option<&'m Inner<'m>>,
-    ) -> Self {
-        let solver = inner.map(Solver::Iterative).unwrap_or_else(|| {
+    ) -> Result<Self, Status> {
+        let solver = if let Some(inner) = inner {
+            Solver::Iterative(inner)
+        } else {
             let (rows, cols) = jacobian.shape();
             let entries = jacobian.entries.as_deref().expect("QR asks for entries");
             let scaled = Mat::from_fn(rows, cols, |i, j| entries[i * cols + j] / scales[j]);
-            let inverse = Pseudoinverse::by_qr(scaled);
+            let inverse = Pseudoinverse::by_qr(scaled, &jacobian.calls.stop)?;
             let (matrix, reduced) = (inverse.reduced_matrix(), inverse.reduce(target.to_vec()));
             Solver::Dense(inverse.into(), matrix, reduced)
-        });
-        Self {
+        };
+        Ok(Self {
             jacobian,
             scales,
             target,
             solver,
-        }
+        })
     }
 
     /// The Jacobian's numerical rank, where it is factorised.
@@ -85,7 +88,10 @@ impl<'m, 'a> Model<'m, 'a> {
                 };
                 let stacked = Mat::from_fn(cols + reduced.len(), cols, entry);
                 let b = [&vec![0.0; cols], &reduced[..]].concat();
-                (Pseudoinverse::by_qr(stacked).solve(b), true)
+                (
+                    Pseudoinverse::by_qr(stacked, &self.jacobian.calls.stop)?.solve(b),
+                    true,
+                )
             }
             Solver::Iterative(inner) => self.iterate(inner, damp)?,
         };
@@ -108,8 +114,7 @@ impl<'m, 'a> Model<'m, 'a> {
             },
         };
         let problem = Problem::from_products(products, self.target, damp);
-        let is_solved =
-            inner(&problem, &mut z).map_err(|error| Halt::Fault(Fault::Device(error)))?;
+        let is_solved = inner(&problem, &mut z)?;
         Ok((z, is_solved))
     }
 

@@ -1,4 +1,4 @@
-//! What a caller may say about a nonlinear problem.
+//! The options of a nonlinear problem.
 
 use std::time::Duration;
 
@@ -25,7 +25,7 @@ named_choice! {
     Differences {
         /// Two evaluations for each unknown, and about ten digits.
         Central = "central",
-        /// One evaluation for each unknown, and about seven digits.
+        /// One evaluation for each unknown, and about seven digits. Central ones start and finish.
         Forward = "forward",
     }
 }
@@ -49,7 +49,7 @@ pub struct Options {
     /// Bounds the step relative to x, with each unknown weighted by the norm of its column of the
     /// Jacobian. The default is 1e-10.
     pub xtol: f64,
-    /// Bounds [`Report::gradient`](super::Report::gradient). The default is 1e-10.
+    /// Bounds [`Report::gradient`](crate::nonlinear::Report::gradient). The default is 1e-10.
     pub gtol: f64,
     /// Bounds ‖r‖₂, in the caller's units. The default is 0.
     pub atol: f64,
@@ -87,6 +87,11 @@ impl Default for Options {
 }
 
 impl Options {
+    pub(super) fn demands_tolerance(&self) -> bool {
+        let tolerances = |options: &Self| [options.ftol, options.xtol, options.gtol, options.atol];
+        self.is_tolerance_named || tolerances(self) != tolerances(&Self::default())
+    }
+
     pub(super) fn check(&self) -> Result<(), Error> {
         check_not_negative("ftol", self.ftol)?;
         check_not_negative("xtol", self.xtol)?;

@@ -3,8 +3,8 @@
 //! 1/‖z(λ)‖ is nearly linear in λ, so a safeguarded secant iteration needs two or three solves,
 //! and no derivative that only a factorisation could give.
 
-use super::Halt;
 use super::model::{Model, Step};
+use crate::halt::Halt;
 
 /// The share by which a step's length may miss the radius.
 pub(super) const SLACK: f64 = 0.1;

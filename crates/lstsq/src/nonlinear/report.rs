@@ -1,4 +1,4 @@
-//! What a nonlinear search tells of itself.
+//! The result of a nonlinear search.
 
 use krylith_core::Status;
 use krylith_runtime::{Execution, named_choice};
@@ -23,7 +23,8 @@ named_choice! {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Solution {
-    /// The last point that was accepted, whatever the status. Every step lowers the cost.
+    /// The last point that was accepted, whatever the status. No step raises the cost by
+    /// more than its noise.
     pub x: Vec<f64>,
     /// r(x).
     pub residuals: Vec<f64>,
@@ -63,7 +64,7 @@ impl Report {
     /// What to try next, where the search did not converge.
     pub fn advice(&self) -> Option<&'static str> {
         Some(match self.status {
-            Status::Converged => return None,
+            status if status.is_success() => return None,
             Status::NonFinite => {
                 "the residuals or the Jacobian hold a NaN or an infinity at x: \
                  start inside the function's domain"

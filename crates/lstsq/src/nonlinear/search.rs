@@ -3,66 +3,44 @@
 //! The tests are MINPACK's, with one guard. Any step passes those on the cost and on x once it has
 //! been cut short enough, even with a wrong Jacobian. So a shortened step counts only where the
 //! gradient is small too.
+//!
+//! Moré, "The Levenberg-Marquardt algorithm: implementation and theory" (1978).
 
 use std::ops::ControlFlow;
 
 use krylith_core::{Progress, Status, Stop};
+use krylith_runtime::Error;
 
-use super::function::{Calls, Function};
+use super::differences::Steps;
+use super::function::{Calls, Derivative};
 use super::jacobian::Jacobian;
 use super::model::{Inner, Model, Step};
+use super::options::{Differences, Method, Options};
 use super::radius::{SLACK, damped_step};
-use super::{Fault, Halt};
-use crate::vector::{divide, norm, weighted_norm};
+use super::report::Criterion;
+use crate::halt::Halt;
+use crate::vector::{divide, largest, norm, weighted_norm};
 
 /// The share of the expected fall in the cost that a step must bring.
 const SUFFICIENT: f64 = 1e-4;
 /// Rounding and finite differences leave a cosine up to about this at a minimum.
 const FLAT: f64 = 1e-5;
+/// The relative error of x within which a search that noise has stopped is a success.
+const ACCEPTED_ERROR: f64 = 1e-6;
+/// The size of x counts as at most this many times that of its median unknown.
+const OUTLIER: f64 = 1e3;
 
-/// What to try when the full step is too long.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Strategy {
-    /// A part of it: Gauss-Newton, or Newton for equations.
-    LineSearch,
-    /// A damped step: Levenberg-Marquardt.
-    TrustRegion,
+/// What a search looks for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Goal {
+    /// A local minimum of ‖r‖.
+    Minimum,
+    /// A zero of r.
+    Root,
 }
 
-/// The test that ended a search.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Test {
-    /// `atol`.
-    Residual,
-    /// `gtol`.
-    Gradient,
-    /// `ftol`.
-    Cost,
-    /// `xtol`.
-    Step,
-}
-
-/// What a search is asked. `krylith::nonlinear::Options` describes the tolerances.
-#[expect(missing_docs)]
-pub struct Settings<'s> {
-    /// Whether only r = 0 will do.
-    pub seeks_root: bool,
-    /// Tried in turn, each from where the last failed.
-    pub strategies: &'s [Strategy],
-    /// `None` stands for dense QR.
-    pub inner: Option<&'s Inner<'s>>,
-    pub is_central: bool,
-    pub ftol: f64,
-    pub xtol: f64,
-    pub gtol: f64,
-    pub atol: f64,
-    pub max_evaluations: usize,
-    pub stop: Stop,
-}
-
-/// Where a search ended. `krylith::nonlinear::Solution` describes the fields.
-#[expect(missing_docs)]
-pub struct Outcome {
+/// A search under way. [`Solution`](crate::nonlinear::Solution) describes the public fields.
+pub struct Search<'s, 'a> {
     pub x: Vec<f64>,
     pub r: Vec<f64>,
     pub norm: f64,
@@ -70,75 +48,25 @@ pub struct Outcome {
     pub gradient: f64,
     /// Whether the last Jacobian was seen to leave some direction of x free.
     pub is_degenerate: bool,
-    pub status: Status,
-    pub test: Option<Test>,
-    pub strategy: Strategy,
+    pub criterion: Option<Criterion>,
+    pub method: Method,
     pub iterations: usize,
-    pub evaluations: usize,
-    pub jacobians: usize,
-}
-
-/// Searches from `start`, telling the observer of each step that is taken.
-pub fn search(
-    function: &Function<'_>,
-    start: &[f64],
-    settings: &Settings<'_>,
-    observer: &mut dyn FnMut(Progress) -> ControlFlow<()>,
-) -> Result<Outcome, Fault> {
-    let calls = Calls {
-        function,
-        max_evaluations: settings.max_evaluations,
-        stop: settings.stop,
-        evaluations: 0.into(),
-        jacobians: 0.into(),
-        is_interrupted: false.into(),
-    };
-    let mut search = Search {
-        calls: &calls,
-        settings,
-        start,
-        now: Outcome {
-            x: start.to_vec(),
-            r: vec![f64::NAN; function.count],
-            norm: f64::NAN,
-            jacobian: None,
-            gradient: f64::NAN,
-            is_degenerate: false,
-            status: Status::Converged,
-            test: None,
-            strategy: settings.strategies[0],
-            iterations: 0,
-            evaluations: 0,
-            jacobians: 0,
-        },
-        largest_norms: vec![0.0; start.len()],
-        radius: None,
-        lambda: 0.0,
-    };
-    let ending = search.run(observer);
-    let mut outcome = search.now;
-    match ending {
-        _ if calls.is_interrupted.get() => {
-            (outcome.status, outcome.test) = (Status::Interrupted, None)
-        }
-        Err(Halt::Fault(fault)) => return Err(fault),
-        Err(Halt::Status(status)) if outcome.test.is_none() => outcome.status = status,
-        // A test was met, even if the Jacobian there could not be had.
-        _ => {}
-    }
-    (outcome.evaluations, outcome.jacobians) = (calls.evaluations.get(), calls.jacobians.get());
-    Ok(outcome)
-}
-
-struct Search<'s, 'a> {
     calls: &'s Calls<'s, 'a>,
-    settings: &'s Settings<'s>,
+    options: &'s Options,
+    seeks_root: bool,
+    /// Tried in turn, each from where the last failed.
+    methods: &'s [Method],
+    /// `None` stands for dense QR.
+    inner: Option<&'s Inner<'s>>,
     start: &'s [f64],
-    now: Outcome,
+    first_norm: f64,
+    steps: Steps,
     /// Each column's largest norm so far, which shapes the trust region.
     largest_norms: Vec<f64>,
     radius: Option<f64>,
     lambda: f64,
+    /// The relative length of the last step that was taken although noise hid its gain.
+    last_hidden_step: f64,
 }
 
 /// What the Jacobian says of the current point.
@@ -149,7 +77,8 @@ struct Slope {
     target: Vec<f64>,
     /// The gradient in the model's units.
     gradient: Vec<f64>,
-    /// A change in x, weighted by the columns' norms, that is too small to matter.
+    /// The size of x, and a change in it that is too small to matter, weighted by the columns' norms.
+    size: f64,
     negligible: f64,
 }
 
@@ -164,68 +93,139 @@ struct Trial {
     is_negligible: bool,
 }
 
-impl Search<'_, '_> {
-    fn run(&mut self, observer: &mut dyn FnMut(Progress) -> ControlFlow<()>) -> Result<(), Halt> {
-        let (calls, settings) = (self.calls, self.settings);
-        calls.residuals(&self.now.x, &mut self.now.r)?;
-        self.now.norm = norm(&self.now.r);
-        let first_norm = self.now.norm;
-        if !first_norm.is_finite() {
+impl<'s, 'a> Search<'s, 'a> {
+    pub fn new(
+        calls: &'s Calls<'s, 'a>,
+        (goal, methods): (Goal, &'s [Method]),
+        inner: Option<&'s Inner<'s>>,
+        start: &'s [f64],
+        options: &'s Options,
+    ) -> Self {
+        Self {
+            x: start.to_vec(),
+            r: vec![f64::NAN; calls.function.count],
+            norm: f64::NAN,
+            jacobian: None,
+            gradient: f64::NAN,
+            is_degenerate: false,
+            criterion: None,
+            method: methods[0],
+            iterations: 0,
+            calls,
+            options,
+            seeks_root: goal == Goal::Root,
+            methods,
+            inner,
+            start,
+            first_norm: f64::NAN,
+            steps: Steps::new(start.len()),
+            largest_norms: vec![0.0; start.len()],
+            radius: None,
+            lambda: 0.0,
+            last_hidden_step: f64::INFINITY,
+        }
+    }
+
+    /// Searches to the end, telling the observer of each step that is taken.
+    pub fn run(
+        &mut self,
+        observer: &mut dyn FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Status, Error> {
+        match self.iterate(observer) {
+            _ if self.calls.is_interrupted.get() => Ok(Status::Interrupted),
+            Err(Halt::Error(error)) => Err(error),
+            Err(Halt::Status(status)) if self.criterion.is_none() => Ok(status),
+            // A test was met, even if the Jacobian there could not be had.
+            _ => Ok(Status::Converged),
+        }
+    }
+
+    fn iterate(
+        &mut self,
+        observer: &mut dyn FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<(), Halt> {
+        let (calls, mut observed) = (self.calls, 0);
+        // Forward differences cannot tell that their steps are wrong, so central ones start and finish.
+        let mut may_go_forward = self.options.differences == Differences::Forward
+            && matches!(calls.function.derivative, Derivative::Differences);
+        calls.residuals(&self.x, &mut self.r)?;
+        (self.norm, self.first_norm) = (norm(&self.r), norm(&self.r));
+        if !self.norm.is_finite() {
             return Err(Status::NonFinite.into());
         }
         loop {
-            if self.now.norm <= settings.atol {
-                self.now.test = Some(Test::Residual);
+            if self.norm <= self.options.atol {
+                self.criterion = Some(Criterion::Residual);
             }
-            let (point, is_dense) = ((&*self.now.x, &*self.now.r), settings.inner.is_none());
-            let jacobian = Jacobian::new(calls, point, settings.is_central, is_dense)?;
-            if self.now.iterations == 0 && jacobian.is_transpose_wrong() {
-                return Err(Halt::Fault(Fault::WrongTranspose));
+            let jacobian = Jacobian::new(
+                calls,
+                (&self.x, &self.r),
+                &mut self.steps,
+                self.inner.is_none(),
+            )?;
+            if self.iterations == 0 && jacobian.is_transpose_wrong() {
+                let fault = "the Jacobian's second product is not with the transpose of its first";
+                return Err(Error::input(fault).into());
             }
-            let iterations = self.now.iterations;
-            let progress = self.survey(&jacobian).and_then(|slope| {
-                let measure = match settings.seeks_root {
-                    true => self.now.norm / first_norm,
-                    false => self.now.gradient,
+            let iterations = self.iterations;
+            let outcome = self.measure_gradient(&jacobian).and_then(|slope| {
+                let measure = if self.seeks_root {
+                    self.norm / self.first_norm
+                } else {
+                    self.gradient
                 };
-                if iterations > 0 {
+                if std::mem::replace(&mut observed, iterations) < iterations {
                     calls.make(|| observer(Progress::new(iterations, measure)))?;
                 }
                 self.advance(&jacobian, &slope)
             });
-            if self.now.iterations == iterations {
-                self.now.jacobian = jacobian.entries;
-                return progress;
+            let has_stepped = self.iterations > iterations;
+            let has_stalled = matches!(
+                outcome,
+                Err(Halt::Status(
+                    Status::Stagnated | Status::LineSearchFailed | Status::NonFinite
+                ))
+            );
+            if self.steps.is_forward && (has_stalled || self.criterion.is_some()) {
+                (self.steps.is_forward, self.criterion, self.is_degenerate) = (false, None, false);
+                (self.radius, self.method) = (None, self.methods[0]);
+                self.largest_norms.fill(0.0);
+            } else if !has_stepped {
+                self.jacobian = jacobian.entries;
+                return outcome;
+            } else if std::mem::take(&mut may_go_forward) {
+                self.steps.is_forward = self.steps.are_default() && self.criterion.is_none();
             }
         }
     }
 
     /// Measures the gradient, and tests it.
-    fn survey(&mut self, jacobian: &Jacobian<'_, '_>) -> Result<Slope, Halt> {
-        let (now, settings) = (&mut self.now, self.settings);
+    fn measure_gradient(&mut self, jacobian: &Jacobian<'_, '_>) -> Result<Slope, Halt> {
         let column_norms = jacobian.column_norms();
-        let size = if now.norm > 0.0 { now.norm } else { 1.0 };
-        let target: Vec<f64> = now.r.iter().map(|r| -r / size).collect();
-        let mut gradient = vec![0.0; now.x.len()];
+        let size = if self.norm > 0.0 { self.norm } else { 1.0 };
+        let target: Vec<f64> = self.r.iter().map(|r| -r / size).collect();
+        let mut gradient = vec![0.0; self.x.len()];
         jacobian.multiply_transpose(&target, &mut gradient);
         if !(column_norms.iter().chain(&gradient)).all(|each| each.is_finite()) {
             return Err(Status::NonFinite.into());
         }
         let mut cosines = gradient.clone();
         divide(&mut cosines, &column_norms);
-        now.gradient = largest(&cosines);
+        self.gradient = largest(&cosines);
         let has_vanished = |(norm, largest): (&f64, &f64)| *norm <= f64::EPSILON * largest;
-        now.is_degenerate |= column_norms
+        self.is_degenerate |= column_norms
             .iter()
             .zip(&self.largest_norms)
             .any(has_vanished);
-        if largest(&column_norms) == 0.0 && now.test != Some(Test::Residual) {
+        let is_plateau = largest(&column_norms) == 0.0
+            && (self.seeks_root || self.steps.is_forward || !self.steps.curves_upward);
+        if is_plateau && self.criterion != Some(Criterion::Residual) {
             // On a plateau, as where the model has underflowed, every test is met and none means anything.
-            now.test = None;
+            self.criterion = None;
             return Err(Status::Stagnated.into());
         }
-        if !settings.seeks_root && now.gradient <= settings.gtol {
-            now.test.get_or_insert(Test::Gradient);
+        if !self.seeks_root && self.gradient <= self.options.gtol {
+            self.criterion.get_or_insert(Criterion::Gradient);
         }
 
         for (largest, &norm) in self.largest_norms.iter_mut().zip(&column_norms) {
@@ -235,10 +235,22 @@ impl Search<'_, '_> {
         let scales: Vec<f64> = self.largest_norms.iter().map(or_one).collect();
         divide(&mut gradient, &scales);
         // Where the solution is 0, only the start can give x a size.
-        let size = weighted_norm(&column_norms, &now.x)
+        let whole = weighted_norm(&column_norms, &self.x)
             .max(f64::EPSILON * weighted_norm(&column_norms, self.start));
+        // An unknown far from its origin, such as a time stamp, must not make every step seem short.
+        let mut sizes: Vec<f64> = (column_norms.iter().zip(&self.x))
+            .map(|(norm, x)| norm * x.abs())
+            .collect();
+        let median = *sizes
+            .select_nth_unstable_by((self.x.len() - 1) / 2, f64::total_cmp)
+            .1;
+        let (size, xtol) = (
+            whole.min(OUTLIER * median.max(self.first_norm)),
+            self.options.xtol,
+        );
         Ok(Slope {
-            negligible: settings.xtol * size,
+            size,
+            negligible: (xtol * size).max(xtol.min(f64::EPSILON) * whole),
             column_norms,
             scales,
             target,
@@ -248,30 +260,96 @@ impl Search<'_, '_> {
 
     /// Takes one step, unless a test is met or the budget is spent.
     fn advance(&mut self, jacobian: &Jacobian<'_, '_>, slope: &Slope) -> Result<(), Halt> {
-        if self.now.test.is_some() {
+        if self.criterion.is_some() {
             return Ok(());
         }
-        if let Some(status) = self.settings.stop.reached(self.now.iterations) {
+        let stop = Stop {
+            max_iterations: self.options.max_iterations.unwrap_or(usize::MAX),
+            deadline: self.calls.stop.deadline(),
+        };
+        if let Some(status) = stop.reached(self.iterations) {
             return Err(status.into());
         }
-        if self.now.gradient == 0.0 {
+        if self.gradient == 0.0 {
             return Err(Status::Stagnated.into());
         }
-        let model = Model::new(jacobian, &slope.scales, &slope.target, self.settings.inner);
-        self.now.is_degenerate = model.rank().is_some_and(|rank| rank < self.now.x.len());
-        let full = model.step(0.0)?;
-        let strategies = self.settings.strategies.iter();
-        let current = self.now.strategy;
-        for &strategy in strategies.skip_while(|&&strategy| strategy != current) {
-            self.now.strategy = strategy;
+        let model = Model::new(jacobian, &slope.scales, &slope.target, self.inner)?;
+        self.is_degenerate = model.rank().is_some_and(|rank| rank < self.x.len());
+        let (full, current) = (model.step(0.0)?, self.method);
+        for &method in self.methods.iter().skip_while(|&&method| method != current) {
+            self.method = method;
             if self.try_steps(&model, slope, &full)? {
                 return Ok(());
             }
         }
-        Err(Halt::Status(match self.now.strategy {
-            Strategy::LineSearch => Status::LineSearchFailed,
-            Strategy::TrustRegion => Status::Stagnated,
-        }))
+        match self.step_within_noise(&model, slope, &full)? {
+            true => Ok(()),
+            false if self.is_damped() => Err(Status::Stagnated.into()),
+            false => Err(Status::LineSearchFailed.into()),
+        }
+    }
+
+    /// Whether a step that is too long is damped, rather than cut short.
+    fn is_damped(&self) -> bool {
+        self.method == Method::LevenbergMarquardt
+    }
+
+    /// Once no step lowers the cost: if noise in r hides the full step's gain, takes that step while
+    /// such steps keep shrinking. Its length estimates the error of x, and may end the search.
+    fn step_within_noise(
+        &mut self,
+        model: &Model<'_, '_>,
+        slope: &Slope,
+        full: &Step,
+    ) -> Result<bool, Status> {
+        let change = self.change_in_x(slope, full);
+        let length = weighted_norm(&slope.column_norms, &change) / slope.size;
+        if self.steps.is_forward || !full.is_full || !(f64::MIN_POSITIVE..1e-2).contains(&length) {
+            return Ok(false);
+        }
+        // Over so short a distance a third difference is all noise, with 20 times its variance.
+        let spacing = (ACCEPTED_ERROR / length).max(8.0);
+        let (mut third, mut r): (Vec<f64>, _) =
+            (self.r.iter().map(|r| 3.0 * r).collect(), self.r.clone());
+        for (node, weight) in [(-1.0, -1.0), (1.0, -3.0), (2.0, 1.0)] {
+            let x: Vec<f64> = (self.x.iter().zip(&change))
+                .map(|(x, change)| x + node * spacing * change)
+                .collect();
+            self.calls.residuals(&x, &mut r)?;
+            third
+                .iter_mut()
+                .zip(&r)
+                .for_each(|(third, r)| *third += weight * r);
+        }
+        let (noise, trial) = (
+            norm(&third) / 20_f64.sqrt(),
+            self.trial(model, slope, full)?,
+        );
+        let hidden = 4.0 * noise / self.norm;
+        let is_hidden = hidden.is_finite() && trial.expected <= hidden && trial.fall >= -hidden;
+        if !is_hidden || self.seeks_root && trial.expected <= 0.99 {
+            return Ok(false);
+        }
+        if length <= ACCEPTED_ERROR && !self.options.demands_tolerance() {
+            return Err(Status::RoundingLimited);
+        }
+        let is_shrinking = length < 0.5 * self.last_hidden_step;
+        if is_shrinking {
+            (self.last_hidden_step, self.radius) = (length, None);
+            self.accept(trial);
+        }
+        Ok(is_shrinking)
+    }
+
+    fn accept(&mut self, trial: Trial) {
+        (self.x, self.r, self.norm, self.gradient) = (trial.x, trial.r, trial.norm, f64::NAN);
+        self.iterations += 1;
+    }
+
+    fn change_in_x(&self, slope: &Slope, step: &Step) -> Vec<f64> {
+        let mut change: Vec<f64> = step.z.iter().map(|z| z * self.norm).collect();
+        divide(&mut change, &slope.scales);
+        change
     }
 
     /// Tries ever shorter steps. False means that none was taken and no test was met.
@@ -281,8 +359,8 @@ impl Search<'_, '_> {
         slope: &Slope,
         full: &Step,
     ) -> Result<bool, Halt> {
-        let (is_damped, unit) = (self.now.strategy == Strategy::TrustRegion, self.now.norm);
-        let first = || weighted_norm(&slope.scales, &self.now.x).max(1e-2 * unit);
+        let (is_damped, unit) = (self.is_damped(), self.norm);
+        let first = || weighted_norm(&slope.scales, &self.x).max(1e-2 * unit);
         let mut radius = match is_damped {
             true => self.radius.unwrap_or_else(first) / unit,
             false => full.length,
@@ -316,30 +394,27 @@ impl Search<'_, '_> {
                 radius = 2.0 * step.length;
             }
             if step.is_full || (is_poor && self.is_flat(slope)) {
-                self.now.test = self.test(&trial);
+                self.criterion = self.test(&trial);
             }
             if is_taken {
                 self.radius = is_damped.then_some(radius * unit);
-                (self.now.x, self.now.r, self.now.norm) = (trial.x, trial.r, trial.norm);
-                self.now.gradient = f64::NAN;
-                self.now.iterations += 1;
+                self.accept(trial);
                 return Ok(true);
             }
-            let can_show = trial.first_order > 1e-2 * f64::EPSILON && trial.x != self.now.x;
-            if self.now.test.is_some() || !can_show {
-                return Ok(self.now.test.is_some());
+            let can_show = trial.first_order.abs() > 1e-2 * f64::EPSILON && trial.x != self.x;
+            if self.criterion.is_some() || !can_show {
+                return Ok(self.criterion.is_some());
             }
         }
     }
 
     fn trial(&self, model: &Model<'_, '_>, slope: &Slope, step: &Step) -> Result<Trial, Status> {
-        let mut x: Vec<f64> = step.z.iter().map(|z| z * self.now.norm).collect();
-        divide(&mut x, &slope.scales);
+        let mut x = self.change_in_x(slope, step);
         let is_negligible = weighted_norm(&slope.column_norms, &x) <= slope.negligible;
-        x.iter_mut().zip(&self.now.x).for_each(|(x, old)| *x += old);
+        x.iter_mut().zip(&self.x).for_each(|(x, old)| *x += old);
         let (expected, first_order) = model.forecast(&step.z);
         self.calls.check()?;
-        let mut r = vec![f64::NAN; self.now.r.len()];
+        let mut r = vec![f64::NAN; self.r.len()];
         if x.iter().all(|x| x.is_finite()) {
             self.calls.residuals(&x, &mut r)?;
         }
@@ -348,7 +423,7 @@ impl Search<'_, '_> {
             x,
             r,
             norm,
-            fall: 1.0 - (norm / self.now.norm).powi(2),
+            fall: 1.0 - (norm / self.norm).powi(2),
             expected,
             first_order,
             is_negligible,
@@ -359,30 +434,27 @@ impl Search<'_, '_> {
     fn is_flat(&self, slope: &Slope) -> bool {
         // Where a column vanishes at the minimum its cosine stays large. Damped steps have tried
         // the way down by then, so its former size may stand in.
-        let cosine = match self.now.strategy {
-            Strategy::TrustRegion => largest(&slope.gradient),
-            Strategy::LineSearch => self.now.gradient,
+        let cosine = if self.is_damped() {
+            largest(&slope.gradient)
+        } else {
+            self.gradient
         };
-        !self.settings.seeks_root
-            && (cosine <= FLAT.max(self.settings.ftol.sqrt())
-                || self.now.gradient * self.now.norm <= slope.negligible)
+        !self.seeks_root
+            && (cosine <= FLAT.max(self.options.ftol.sqrt())
+                || self.gradient * self.norm <= slope.negligible)
     }
 
-    fn test(&self, trial: &Trial) -> Option<Test> {
-        let ftol = self.settings.ftol;
+    fn test(&self, trial: &Trial) -> Option<Criterion> {
+        let ftol = self.options.ftol;
         if !trial.norm.is_finite() {
             None
-        } else if self.settings.seeks_root {
+        } else if self.seeks_root {
             // At a minimum of ‖r‖ that is no root, the step is short but does not remove r.
-            (trial.is_negligible && trial.expected > 0.99).then_some(Test::Step)
+            (trial.is_negligible && trial.expected > 0.99).then_some(Criterion::Step)
         } else if trial.fall.abs() <= ftol && trial.expected <= ftol && ftol > 0.0 {
-            Some(Test::Cost)
+            Some(Criterion::Cost)
         } else {
-            trial.is_negligible.then_some(Test::Step)
+            trial.is_negligible.then_some(Criterion::Step)
         }
     }
-}
-
-fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |max, value| value.abs().max(max))
 }

@@ -1,6 +1,7 @@
 //! Sparse QR, for large ill-conditioned problems of full column rank.
 //!
 //! It costs several times as much as the normal equations, and does not square the condition number.
+//! The factorisation is faer's, and cannot be interrupted.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::SupernodalThreshold;
@@ -10,9 +11,12 @@ use faer::{Conj, MatMut, Par};
 use krylith_core::{Csr, Random};
 use krylith_direct::Failure;
 
-use super::estimate::Estimate;
-use super::problem::{Problem, is_zero};
-use super::refine::Factors;
+use super::normal::Gram;
+use super::resources::Resources;
+use crate::halt::Halt;
+use crate::linear::estimate::Estimate;
+use crate::linear::problem::{Problem, is_zero};
+use crate::linear::refine::Factors;
 use crate::vector::divide;
 
 /// The ordering of [A; dI] with scaled columns.
@@ -28,9 +32,9 @@ impl SparseQrAnalysis {
     /// Orders the problem's columns.
     pub fn new(problem: &Problem<'_>) -> Result<Self, Failure> {
         let (_, transpose) = problem.entries();
-        let is_idle = |&j: &usize| is_zero(transpose, j);
-        // The 1 holds an idle unknown at 0.
-        let below = |j: usize| match is_idle(&j) {
+        let is_empty = |&j: &usize| is_zero(transpose, j);
+        // The 1 holds the unknown of an empty column at 0.
+        let below = |j: usize| match is_empty(&j) {
             true => 1.0,
             false => problem.damp / problem.scales[j],
         };
@@ -43,7 +47,7 @@ impl SparseQrAnalysis {
             ..Default::default()
         };
         let symbolic = factorize_symbolic_qr(pattern(&columns, &indices), parameters)?;
-        let rank = below.len() - (0..below.len()).filter(is_idle).count();
+        let rank = below.len() - (0..below.len()).filter(is_empty).count();
         Ok(Self {
             columns,
             indices,
@@ -82,6 +86,7 @@ impl SparseQrAnalysis {
             values,
             memory,
             rank: self.rank,
+            known_error: 0.0,
         };
         // There are no pivots to show the rank, but a null space keeps a known x from coming back.
         let columns = self.columns.view();
@@ -93,7 +98,9 @@ impl SparseQrAnalysis {
             (columns.entries(j)).for_each(|(i, entry)| image[i] += entry * x);
         }
         let found = qr.solve(image);
-        match found.iter().zip(&known).all(|(x, y)| (x - y).abs() < 1e-4) {
+        let mut errors = found.iter().zip(&known).map(|(x, y)| (x - y).abs());
+        qr.known_error = errors.clone().fold(0.0, f64::max);
+        match errors.all(|error| error < 1e-4) {
             true => Ok(qr),
             false => Err(Failure::Singular),
         }
@@ -112,9 +119,20 @@ pub struct SparseQr {
     values: Vec<f64>,
     memory: MemBuffer,
     rank: Option<usize>,
+    /// The largest error in a known solution, which is about εκ.
+    known_error: f64,
 }
 
 impl SparseQr {
+    pub(crate) fn new(problem: &Problem<'_>, resources: &Resources) -> Result<Self, Halt> {
+        const STAGE: &str = "sparse QR";
+        // One dense row fills R, and the analysis itself would then not fit.
+        resources.fits(STAGE, 4.0 * Gram::Columns.forecast(problem).fill)?;
+        let analysis = resources.run(STAGE, |_| SparseQrAnalysis::new(problem))?;
+        resources.fits(STAGE, analysis.bytes())?;
+        resources.run(STAGE, |_| analysis.factor())
+    }
+
     fn solve(&mut self, mut b: Vec<f64>) -> Vec<f64> {
         // SAFETY: `factorize_numeric_qr` filled both arrays for this very analysis.
         let qr = unsafe { QrRef::new_unchecked(&self.symbolic, &self.structure, &self.values) };
@@ -127,13 +145,21 @@ impl SparseQr {
 
 impl Factors for SparseQr {
     fn correction(&mut self, estimate: &Estimate<'_>, _: bool) -> Vec<f64> {
-        let r = estimate.r.accurate().chain(estimate.damping_residual());
-        let mut correction = self.solve(r.collect());
+        let mut correction =
+            self.solve([estimate.r.to_vec(), estimate.damping_residual()].concat());
         divide(&mut correction, &estimate.problem.scales);
         correction
     }
 
     fn rank(&self) -> Option<usize> {
         self.rank
+    }
+
+    fn is_reliable(&self) -> bool {
+        true
+    }
+
+    fn bias(&self) -> f64 {
+        self.known_error.powi(2) / f64::EPSILON
     }
 }

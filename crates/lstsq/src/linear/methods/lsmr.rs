@@ -1,14 +1,17 @@
 //! LSMR: MINRES on the normal equations, through Golub-Kahan bidiagonalisation.
 //!
 //! The first choice among the iterations, as the gradient that the test bounds falls at every
-//! step. An iteration costs one product with A, one with Aᵀ, eight passes over vectors and one wait.
+//! step. An iteration costs one product with A, one with Aᵀ, eight passes over vectors and one
+//! synchronisation.
 //!
 //! Started from the gradient, the bidiagonalisation is upper. Its ρ and θ are then the very
 //! numbers that Fong and Saunders get from their first rotation, so only their second is needed.
+//!
+//! Fong and Saunders, SIAM J. Sci. Comput. 33 (2011).
 
 use krylith_core::{Backend, DeviceError, Factor, Transpose};
 
-use super::device::Iteration;
+use super::iteration::Iteration;
 
 pub struct Lsmr<'p, B: Backend> {
     backend: B,

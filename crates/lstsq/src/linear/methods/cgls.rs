@@ -1,13 +1,15 @@
 //! CGLS: conjugate gradients on the normal equations, which are never formed.
 //!
 //! Choose it where the misfit should fall at every step. An iteration costs one product with A,
-//! one with Aᵀ, three passes over vectors and one wait.
+//! one with Aᵀ, three passes over vectors and one synchronisation.
+//!
+//! Hestenes and Stiefel, J. Res. Natl. Bur. Stand. 49 (1952).
 
 use std::mem::swap;
 
 use krylith_core::{Backend, DeviceError, Factor, Step, Transpose};
 
-use super::device::Iteration;
+use super::iteration::Iteration;
 
 pub struct Cgls<'p, B: Backend> {
     backend: B,

@@ -2,12 +2,17 @@
 //!
 //! Choose QR for small or ill-conditioned problems, and the SVD for the surest rank. With
 //! k = min(m, n), QR costs 2mnk operations and the SVD several times that.
+//!
+//! Golub and Van Loan, Matrix Computations, chapter 5.
 
 use faer::Mat;
+use krylith_runtime::Notes;
 
-use super::estimate::Estimate;
-use super::problem::Problem;
-use super::refine::Factors;
+use super::resources::Resources;
+use crate::halt::Halt;
+use crate::linear::estimate::Estimate;
+use crate::linear::problem::Problem;
+use crate::linear::refine::Factors;
 use crate::pseudoinverse::Pseudoinverse;
 
 /// Where the damping goes.
@@ -34,6 +39,7 @@ impl Layout {
 pub struct DenseFactors {
     inverse: Pseudoinverse,
     layout: Layout,
+    shape: (usize, usize),
     /// The unknowns that [`Layout::Beside`] adds.
     slack: Vec<f64>,
 }
@@ -56,24 +62,35 @@ impl DenseFactors {
         }
     }
 
-    /// By Householder QR with column pivoting.
-    pub fn qr(problem: &Problem<'_>) -> Self {
-        Self::new(problem, Pseudoinverse::by_qr(densify(problem)))
-    }
-
-    /// By the singular value decomposition, or `None` if its iteration fails.
-    pub fn svd(problem: &Problem<'_>) -> Option<Self> {
-        Some(Self::new(problem, Pseudoinverse::by_svd(densify(problem))?))
+    /// By Householder QR with pivoting.
+    pub fn by_qr(problem: &Problem<'_>, resources: &Resources) -> Result<Self, Halt> {
+        resources.fits("dense QR", Self::bytes(problem, false))?;
+        Ok(Self::new(
+            problem,
+            Pseudoinverse::by_qr(densify(problem), &resources.stop)?,
+        ))
     }
 
     fn new(problem: &Problem<'_>, inverse: Pseudoinverse) -> Self {
-        let (layout, _, cols) = Layout::of(problem);
+        let (layout, rows, cols) = Layout::of(problem);
         Self {
             inverse,
             layout,
+            shape: (rows, cols),
             slack: vec![0.0; cols - problem.shape().1],
         }
     }
+}
+
+/// By the singular value decomposition.
+pub fn by_svd(
+    problem: &Problem<'_>,
+    resources: &Resources,
+    _: &mut Notes,
+) -> Result<Box<dyn Factors>, Halt> {
+    resources.fits("the dense SVD", DenseFactors::bytes(problem, true))?;
+    let inverse = Pseudoinverse::by_svd(densify(problem), &resources.stop)?;
+    Ok(Box::new(DenseFactors::new(problem, inverse)))
 }
 
 fn densify(problem: &Problem<'_>) -> Mat<f64> {
@@ -94,16 +111,20 @@ fn densify(problem: &Problem<'_>) -> Mat<f64> {
 
 impl Factors for DenseFactors {
     fn correction(&mut self, estimate: &Estimate<'_>, is_first: bool) -> Vec<f64> {
-        let (cols, r) = (estimate.x.len(), estimate.r.accurate());
+        let (cols, r) = (estimate.x.len(), estimate.r.to_vec());
         // Qᵀr carries rounding in proportion to r, which need not be small. The gradient does not.
         if !is_first && self.layout != Layout::Beside && self.inverse.rank == cols {
-            return self.inverse.solve_normal(estimate.g.accurate().collect());
+            return self.inverse.solve_normal(estimate.g.to_vec());
         }
         let damp = estimate.problem.damp;
         let mut correction = self.inverse.solve(match self.layout {
-            Layout::Undamped => r.collect(),
-            Layout::Above => estimate.damping_residual().chain(r).collect(),
-            Layout::Beside => r.zip(&self.slack).map(|(r, s)| r - damp * s).collect(),
+            Layout::Undamped => r,
+            Layout::Above => [estimate.damping_residual(), r].concat(),
+            Layout::Beside => r
+                .iter()
+                .zip(&self.slack)
+                .map(|(r, s)| r - damp * s)
+                .collect(),
         });
         for (slack, gain) in self.slack.iter_mut().zip(correction.drain(cols..)) {
             *slack += gain;
@@ -113,5 +134,16 @@ impl Factors for DenseFactors {
 
     fn rank(&self) -> Option<usize> {
         (self.layout == Layout::Undamped).then_some(self.inverse.rank)
+    }
+
+    fn is_reliable(&self) -> bool {
+        self.inverse.rank == self.shape.0.min(self.shape.1)
+    }
+
+    fn bias(&self) -> f64 {
+        match self.inverse.rank == self.shape.1 {
+            true => 0.0,
+            false => f64::EPSILON * self.inverse.condition().powi(2),
+        }
     }
 }

@@ -1,24 +1,53 @@
 //! The normal equations, by sparse Cholesky.
 //!
 //! The fastest factorisation, and with refinement as accurate as QR while A's condition number is
-//! below about 1e6. Forming them costs the sum of the squares of the rows' lengths.
+//! below about 1e6. Forming them costs the sum of the squares of the rows' lengths. If A is
+//! rank-deficient, the factor's zero pivots give the null space, and so the shortest solution.
+//!
+//! Björck, Numerical Methods for Least Squares Problems (1996), chapters 2 and 6.
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, Mat, Par};
-use krylith_core::{Csr, CsrView, Random};
+use krylith_core::{Csr, CsrView, Random, Status};
 use krylith_cpu::rows::collect_sorted;
-use krylith_direct::{Failure, Forecast, SymmetricAnalysis, SymmetricFactor};
-use krylith_sparse::product;
+use krylith_direct::{Analysis, Factor, Failure, Forecast, Kind};
+use krylith_runtime::Notes;
+use krylith_sparse::{map_values, product};
 
-use super::estimate::Estimate;
-use super::problem::{Problem, is_zero};
-use super::refine::Factors;
+use super::null_space::NullSpace;
+use super::resources::Resources;
+use crate::halt::{Halt, poll};
+use crate::linear::estimate::Estimate;
+use crate::linear::problem::{Problem, is_zero};
+use crate::linear::refine::Factors;
 use crate::vector::{divide, normalise};
 
+const FORMING: &str = "forming the normal equations";
 /// How many multiply-adds a dense kernel makes in the time that a sparse one takes for one.
 const DENSE_SPEED: f64 = 30.0;
 /// Refinement gains several digits a step while the Gram matrix's inverse is smaller than this.
 const RELIABLE_INVERSE: f64 = 1e11;
+/// It still gains one or two up to this, which must do where sparse QR would fail for lack of rank.
+const USABLE_INVERSE: f64 = 1e14;
+/// The share by which the diagonal is raised if rounding has made the equations indefinite.
+const SHIFT: f64 = 1e-10;
+
+pub fn factorise(
+    problem: &Problem<'_>,
+    resources: &Resources,
+    _: &mut Notes,
+) -> Result<Box<dyn Factors>, Halt> {
+    let factorise =
+        |gram| NormalEquations::new(problem, gram, resources)?.factor(problem, resources);
+    let factors = factorise(Gram::of(problem))?;
+    // With nearly dependent rows, the multipliers that give x would grow without bound.
+    Ok(Box::new(
+        match factors.is_reliable || factors.dual.is_none() {
+            true => factors,
+            false => factorise(Gram::Columns)?,
+        },
+    ))
+}
 
 /// Which products the equations hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,12 +99,14 @@ fn forming_flops(m: CsrView<'_>) -> (f64, f64) {
 pub struct NormalEquations {
     gram: Gram,
     matrix: Csr<'static>,
-    analysis: SymmetricAnalysis,
+    analysis: Analysis,
 }
 
 impl NormalEquations {
     /// Forms and orders them.
-    pub fn new(problem: &Problem<'_>, gram: Gram) -> Result<Self, Failure> {
+    pub fn new(problem: &Problem<'_>, gram: Gram, resources: &Resources) -> Result<Self, Halt> {
+        let bytes = 32.0 * gram.forecast(problem).fill + 24.0 * resources.nonzeros;
+        resources.fits(FORMING, bytes)?;
         let (m, transpose) = gram.orient(problem.entries());
         let (sparse, dense) = forming_flops(m);
         let scaled = |is_transposed: bool| match is_transposed {
@@ -85,18 +116,20 @@ impl NormalEquations {
         let m = scaled(gram == Gram::Rows);
         let products = match sparse < dense {
             true => product(scaled(gram == Gram::Columns).view(), m.view(), (1, 1)),
-            false => dense_gram(m.view()),
+            false => dense_gram(m.view(), resources)?,
         };
         let (products, scales, damp) = (products.view(), &problem.scales, problem.damp);
         let matrix = collect_sorted(m.cols, m.cols, |i, row| {
             row.extend(products.entries(i));
-            // A wide matrix has one scale throughout. The 1 holds an idle unknown at 0.
+            // A wide matrix has one scale throughout. The 1 holds the unknown of an empty column at 0.
             let shift = (damp / scales[i]).powi(2);
             row.push((i, if is_zero(transpose, i) { 1.0 } else { shift }));
         });
         Ok(Self {
             gram,
-            analysis: SymmetricAnalysis::new(matrix.view())?,
+            analysis: resources.run("the ordering", |monitor| {
+                Analysis::new(matrix.view(), Kind::Cholesky, monitor)
+            })?,
             matrix,
         })
     }
@@ -106,24 +139,55 @@ impl NormalEquations {
         self.analysis.forecast
     }
 
-    /// Factorises them, with a small shift if they are singular.
-    pub fn factor(&self) -> Result<NormalFactors, Failure> {
-        let matrix = self.matrix.view();
-        let mut cholesky = self.analysis.cholesky(matrix)?;
+    /// Factorises them, and finds the null space if they are singular.
+    pub fn factor(
+        &self,
+        problem: &Problem<'_>,
+        resources: &Resources,
+    ) -> Result<NormalFactors, Halt> {
+        resources.fits("the Cholesky factor", self.analysis.bytes(false))?;
+        let (matrix, mut is_shifted) = (self.matrix.view(), false);
+        let mut cholesky = resources.run("Cholesky", |monitor| {
+            match self.analysis.factor(matrix, false, monitor) {
+                Err(Failure::Indefinite) => {
+                    is_shifted = true;
+                    let shifted = map_values(matrix, |i, j, entry| {
+                        entry * (1.0 + SHIFT * f64::from(i == j))
+                    });
+                    self.analysis.factor(shifted.view(), false, monitor)
+                }
+                outcome => outcome,
+            }
+        })?;
+        let nullity = cholesky.zero_pivots();
+        let limit = if nullity == 0 {
+            RELIABLE_INVERSE
+        } else {
+            USABLE_INVERSE
+        };
+        let is_conditioned = !is_shifted && inverse_norm(matrix, &mut cholesky) <= limit;
+        let mut null_space = None;
+        if is_conditioned && nullity > 0 && !problem.is_damped() {
+            let (m, transpose) = self.gram.orient(problem.entries());
+            let rank = (0..m.cols).filter(|&j| !is_zero(transpose, j)).count() - nullity;
+            let found = NullSpace::find((m, transpose), &problem.scales, &mut cholesky, resources)?;
+            null_space = found.map(|space| (space, rank));
+        }
         Ok(NormalFactors {
-            is_reliable: !cholesky.is_shifted()
-                && inverse_norm(matrix, &mut cholesky) <= RELIABLE_INVERSE,
+            is_reliable: is_conditioned && (nullity == 0 || null_space.is_some()),
             cholesky,
+            null_space,
             dual: (self.gram == Gram::Rows).then(|| vec![0.0; matrix.rows()]),
         })
     }
 }
 
 /// MᵀM, from dense panels of M's rows.
-fn dense_gram(m: CsrView<'_>) -> Csr<'static> {
+fn dense_gram(m: CsrView<'_>, resources: &Resources) -> Result<Csr<'static>, Status> {
     const PANEL: usize = 256;
     let (mut gram, mut panel) = (Mat::<f64>::zeros(m.cols, m.cols), Mat::zeros(m.cols, PANEL));
     for first in (0..m.rows()).step_by(PANEL) {
+        poll(&resources.stop, FORMING, first as f64 / m.rows() as f64)?;
         panel.fill(0.0);
         for i in first..m.rows().min(first + PANEL) {
             let column = panel.col_as_slice_mut(i - first);
@@ -143,11 +207,11 @@ fn dense_gram(m: CsrView<'_>) -> Csr<'static> {
     }
     let gram = &gram;
     let row = |i: usize| (0..m.cols).map(move |j| (j, gram[(i.max(j), i.min(j))]));
-    Csr::from_rows(m.cols, (0..m.cols).map(row))
+    Ok(Csr::from_rows(m.cols, (0..m.cols).map(row)))
 }
 
 /// An estimate of the inverse's norm once the diagonal is scaled to 1, by the power method.
-fn inverse_norm(matrix: CsrView<'_>, cholesky: &mut SymmetricFactor) -> f64 {
+fn inverse_norm(matrix: CsrView<'_>, cholesky: &mut Factor) -> f64 {
     let roots: Vec<f64> = (0..matrix.rows())
         .map(|i| matrix.get(i, i).sqrt())
         .collect();
@@ -164,33 +228,50 @@ fn inverse_norm(matrix: CsrView<'_>, cholesky: &mut SymmetricFactor) -> f64 {
 
 /// The Cholesky factor of the normal equations.
 pub struct NormalFactors {
-    cholesky: SymmetricFactor,
+    cholesky: Factor,
     /// w, for [`Gram::Rows`].
     dual: Option<Vec<f64>>,
-    /// False where A is rank-deficient, or so ill-conditioned that squaring it lost the answer.
-    pub is_reliable: bool,
+    /// Of A, or for [`Gram::Rows`] of Aᵀ, and the rank that it leaves.
+    null_space: Option<(NullSpace, usize)>,
+    /// False where A is so ill-conditioned that squaring it lost the answer.
+    is_reliable: bool,
 }
 
 impl Factors for NormalFactors {
     fn correction(&mut self, estimate: &Estimate<'_>, _: bool) -> Vec<f64> {
         let problem = estimate.problem;
+        let remove_null_part = |v: &mut [f64]| {
+            self.null_space
+                .iter()
+                .for_each(|(space, _)| space.remove_from(v))
+        };
         let Some(dual) = &mut self.dual else {
-            let mut correction: Vec<f64> = estimate.scaled_gradient().collect();
+            let mut correction = estimate.scaled_gradient();
             self.cholesky.solve(&mut correction);
             divide(&mut correction, &problem.scales);
+            remove_null_part(&mut correction);
             return correction;
         };
         let ((a, transpose), scale) = (problem.entries(), problem.scales[0]);
         let shift = (problem.damp / scale).powi(2);
-        let lack = |(i, r): (usize, f64)| match is_zero(a, i) {
+        let residual = |i: usize| match is_zero(a, i) {
             true => 0.0,
-            false => r - shift * dual[i],
+            false => estimate.r.get(i) - shift * dual[i],
         };
-        let mut gain: Vec<f64> = estimate.r.accurate().enumerate().map(lack).collect();
+        let mut gain: Vec<f64> = (0..a.rows()).map(residual).collect();
+        remove_null_part(&mut gain);
         self.cholesky.solve(&mut gain);
         dual.iter_mut().zip(&gain).for_each(|(w, gain)| *w += gain);
         (0..a.cols)
             .map(|j| transpose.row_dot(j, &gain) / scale / scale)
             .collect()
+    }
+
+    fn rank(&self) -> Option<usize> {
+        self.null_space.as_ref().map(|(_, rank)| *rank)
+    }
+
+    fn is_reliable(&self) -> bool {
+        self.is_reliable
     }
 }
