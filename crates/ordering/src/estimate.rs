@@ -60,7 +60,7 @@ fn of_core(graph: &Graph, weights: &[u32], budget: f64) -> Estimate {
         return by_minimum_fill(graph, weights);
     }
     let levels = large_steps(graph, weights);
-    let Some(coarse) = levels.last() else {
+    let Some(coarse) = levels.last().filter(|last| !is_expander(graph, last)) else {
         return of_network(graph, weights);
     };
     let thick = Bisection::best((0..3).map(|seed| trial(graph, weights, &levels, seed)));
@@ -86,15 +86,22 @@ fn of_core(graph: &Graph, weights: &[u32], budget: f64) -> Estimate {
     network.filter(|own| own.flops < mesh.flops).unwrap_or(mesh)
 }
 
-/// Coarsens to a fiftieth of the vertices, which is few enough to order in no time.
+/// Coarsens to a 25th of the vertices, which is few enough to order in no time.
 fn large_steps(graph: &Graph, weights: &[u32]) -> Vec<Coarse> {
-    let target = (graph.len() / 50).clamp(100, 2000);
+    let target = (graph.len() / 25).clamp(100, 2000);
     hierarchy(graph, weights, target / 2, &|levels| {
         let len = levels.last().map_or(graph.len(), |last| last.graph.len());
         // Smaller steps refine to a better cut, and cost little after the first.
         let largest = if levels.is_empty() { 8 } else { 4 };
-        (len > 2 * target).then_some((len / target).min(largest))
+        let is_futile = levels.last().is_some_and(|last| is_expander(graph, last));
+        (len > 2 * target && !is_futile).then_some((len / target).min(largest))
     })
+}
+
+/// Whether most edges survive coarsening. A mesh loses them with its vertices, at a degree below 40.
+fn is_expander(graph: &Graph, coarse: &Coarse) -> bool {
+    let (len, entries) = (coarse.graph.len(), coarse.graph.entries());
+    3 * len < graph.len() && 2 * entries > graph.entries() && entries > 40 * len
 }
 
 /// Scales the factor of a coarse graph, whose separators refine to `ratio` of their weight.
