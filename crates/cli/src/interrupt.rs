@@ -10,11 +10,12 @@ use crate::outcome::INTERRUPTED;
 
 static HAS_WORK_TO_SAVE: AtomicBool = AtomicBool::new(false);
 static IS_REQUESTED: AtomicBool = AtomicBool::new(false);
+static PRINTS_JSON: AtomicBool = AtomicBool::new(false);
 
-pub fn install(as_json: bool) {
-    let installed = ctrlc::set_handler(move || {
+pub fn install() {
+    let installed = ctrlc::set_handler(|| {
         if IS_REQUESTED.swap(true, SeqCst) || !HAS_WORK_TO_SAVE.load(SeqCst) {
-            if as_json {
+            if PRINTS_JSON.load(SeqCst) {
                 let _ = writeln!(std::io::stdout(), r#"{{"status":"interrupted"}}"#);
             }
             std::process::exit(INTERRUPTED.into());
@@ -41,6 +42,11 @@ fn treat_sigterm_as_ctrl_c() {
         // SAFETY: the handler uses only atomics and `raise`.
         unsafe { libc::signal(libc::SIGTERM, forward as *const () as libc::sighandler_t) };
     }
+}
+
+/// Sets whether an immediate exit prints its status. Standard output must hold one object at most.
+pub fn print_json_on_exit(prints: bool) {
+    PRINTS_JSON.store(prints, SeqCst);
 }
 
 /// From now on there is an iterate to save, so the first signal does not end the process.

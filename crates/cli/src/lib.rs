@@ -42,7 +42,7 @@ pub fn run(words: Vec<OsString>) -> u8 {
             return error.exit_code() as u8;
         }
     };
-    interrupt::install(style.json);
+    interrupt::install();
     if !command.is_across_ranks() {
         return execute(&command, style);
     }
@@ -59,7 +59,11 @@ pub fn run(words: Vec<OsString>) -> u8 {
 }
 
 fn execute(command: &Command, style: Style) -> u8 {
-    let Ok(outcome) = catch_unwind(AssertUnwindSafe(|| command.run(style))) else {
+    interrupt::print_json_on_exit(style.json && ranks::is_first());
+    let outcome = catch_unwind(AssertUnwindSafe(|| command.run(style)));
+    // Once one rank has exited with a failure, `mpirun` sends SIGTERM to those that are still ending.
+    interrupt::print_json_on_exit(false);
+    let Ok(outcome) = outcome else {
         let code = Failure::system("an internal check failed, which is a bug in Krylith")
             .print(style.json);
         ranks::abort(SYSTEM_FAILURE);
