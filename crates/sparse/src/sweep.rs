@@ -51,6 +51,13 @@ impl Chunks {
         }
     }
 
+    /// One chunk of `size` rows, which one thread sweeps.
+    pub fn whole(size: usize) -> Self {
+        Self {
+            length: size.max(1),
+        }
+    }
+
     /// Calls `visit(row, window)` for every row. There is one state for each.
     pub fn sweep<T: Send>(
         &self,

@@ -4,10 +4,13 @@ use krylith_core::{Collective, Communicator, CsrView, Random};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
 
+use super::components;
 use super::layout::Nodes;
-use super::{components, twins};
+use super::twins::{self, Numbering};
 
 const LARGEST_BLOCK: usize = 6;
+/// A row beside a support leaves about a tenth of itself, and any other row of a solid nothing.
+const MOST_REMAINDER: f64 = 0.1;
 
 impl Nodes {
     /// The nodes of a square matrix with sorted columns, unless it has one unknown a node.
@@ -28,10 +31,14 @@ impl Nodes {
             }
         }
         let block = twins::usual_count(a).filter(|&block| block <= LARGEST_BLOCK)?;
-        let mut nodes = twins::group(a, block);
-        let is_system = |nodes: &Self| is_system(a, block, |i| nodes.place(i) % block);
+        // Hierarchical bases of high order have twins too, but rows that do not cancel.
+        if block <= 3 && remainders(a, 1, &|_| 0).0 > MOST_REMAINDER {
+            return None;
+        }
+        let (mut nodes, numbering) = twins::group(a, block);
+        let is_system = |nodes: &Self| is_system(a, block, &|i| nodes.place(i) % block);
         // The order of a node's unknowns gives their components, unless they were shuffled.
-        let is_shuffled = block <= 3 && !is_system(&nodes) && !twins::are_consecutive(&nodes);
+        let is_shuffled = block <= 3 && numbering == Numbering::Shuffled && !is_system(&nodes);
         components::assign(a, &mut nodes, is_shuffled);
         is_system(&nodes).then_some(nodes)
     }
@@ -91,7 +98,7 @@ fn is_layout(
     // The small sample is judged leniently, and only saves time.
     reach_and_fill(4).0 >= 0.7
         && matches!(reach_and_fill(32), (0.9.., 0.58..))
-        && is_system(a, block, |i| place(i) % block)
+        && is_system(a, block, &|i| place(i) % block)
 }
 
 /// Whether some run of equal rows begins inside one node and ends inside the next, as it does
@@ -107,17 +114,23 @@ fn splits_twins(a: CsrView<'_>, block: usize) -> bool {
 
 /// Elements of high order form blocks too. But their rows cancel only as a whole, where a system's
 /// cancel in each component.
-fn is_system(a: CsrView<'_>, block: usize, component: impl Fn(usize) -> usize) -> bool {
+fn is_system(a: CsrView<'_>, block: usize, component: &dyn Fn(usize) -> usize) -> bool {
+    let (whole, apart) = remainders(a, block, component);
+    apart <= 0.025 + 3.0 * whole
+}
+
+/// The mean share of a row that does not cancel: in its whole sum, and in its sums by component.
+fn remainders(a: CsrView<'_>, block: usize, component: &dyn Fn(usize) -> usize) -> (f64, f64) {
     const SAMPLES: usize = 64;
-    let (mut random, mut apart, mut whole) = (Random::new(0), 0.0, 0.0);
+    let (mut random, mut whole, mut apart) = (Random::new(0), 0.0, 0.0);
     for _ in 0..SAMPLES {
         let (mut sums, mut norm) = ([0.0; LARGEST_BLOCK], f64::MIN_POSITIVE);
         for (j, value) in a.entries(random.below(a.rows())) {
             sums[component(j)] += value;
             norm += value.abs();
         }
-        apart += sums[..block].iter().map(|sum| sum.abs()).sum::<f64>() / norm;
         whole += sums.iter().sum::<f64>().abs() / norm;
+        apart += sums[..block].iter().map(|sum| sum.abs()).sum::<f64>() / norm;
     }
-    apart <= 0.025 * SAMPLES as f64 + 3.0 * whole
+    (whole / SAMPLES as f64, apart / SAMPLES as f64)
 }
