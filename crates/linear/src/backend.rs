@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use krylith_core::{Backend, CsrView, Preconditioner, Real, Structure};
 use krylith_cpu::Cpu;
-use krylith_precond::amg::{Coarsening, Cycle, Hierarchy};
+use krylith_precond::amg::{Coarsening, Cycle, Hierarchy, Multigrid, SystemOptions, for_system};
 use krylith_runtime::{Action, Layout};
+use krylith_sparse::nodes::Nodes;
 
 pub type Boxed<B> = Box<dyn Preconditioner<B> + Send>;
 
@@ -15,15 +16,25 @@ pub trait Store: Backend {
         self.matrix(a, structure)
     }
 
-    /// Sets multigrid up. `finest` is `a`, if that is stored already.
+    /// Sets multigrid up, unless `stop` says so first. `finest` is `a`, if that is stored already.
     fn cycle(
         &self,
-        a: CsrView<'_>,
-        _: &Layout,
+        (a, _): (CsrView<'_>, &Layout),
         coarsening: Coarsening,
         finest: Option<Arc<Self::Matrix>>,
-    ) -> Cycle<Self> {
-        Cycle::new(self, Hierarchy::new(a, coarsening), finest)
+        stop: &(dyn Fn() -> bool + Sync),
+    ) -> Option<Cycle<Self>> {
+        Cycle::unless_stopped(self, Hierarchy::new(a, coarsening), finest, stop)
+    }
+
+    /// The same for a system with these nodes.
+    fn system_cycle(
+        &self,
+        (a, _): (CsrView<'_>, &Layout),
+        nodes: &Nodes,
+        options: SystemOptions<'_>,
+    ) -> Option<Multigrid<Self>> {
+        for_system(self, a, nodes, options)
     }
 
     /// Queues y = Ax by the caller's own kernel, or says that it cannot.
@@ -62,18 +73,29 @@ impl<B: Backend> Store for krylith_mpi::Distributed<B> {
 
     fn cycle(
         &self,
-        a: CsrView<'_>,
-        layout: &Layout,
+        (a, layout): (CsrView<'_>, &Layout),
         coarsening: Coarsening,
         finest: Option<Arc<Self::Matrix>>,
-    ) -> Cycle<Self> {
+        _: &(dyn Fn() -> bool + Sync),
+    ) -> Option<Cycle<Self>> {
         let part = layout.part(a).expect("the rows are distributed");
-        let symmetric = Structure {
-            symmetric: true,
-            ..Structure::GENERAL
-        };
-        let finest = finest.unwrap_or_else(|| self.store(&part, symmetric).into());
-        let aggressive = matches!(coarsening, Coarsening::Classical { aggressive: true });
-        krylith_precond::amg::distributed::cycle(self, &part, finest, aggressive)
+        Some(krylith_precond::amg::distributed::cycle(
+            self, &part, finest, coarsening,
+        ))
+    }
+
+    fn system_cycle(
+        &self,
+        (a, layout): (CsrView<'_>, &Layout),
+        nodes: &Nodes,
+        options: SystemOptions<'_>,
+    ) -> Option<Multigrid<Self>> {
+        let part = layout.part(a).expect("the rows are distributed");
+        Some(krylith_precond::amg::distributed::for_system(
+            self,
+            &part,
+            nodes.block(),
+            options.single,
+        ))
     }
 }

@@ -33,6 +33,8 @@ named_choice! {
         Ldlt = "ldlt",
         /// Sparse LU.
         Lu = "lu",
+        /// A factorised sparse approximate inverse, for definite matrices.
+        Fsai = "fsai",
     }
     only_reported {
         /// The caller's own, from `Matrix::with_preconditioner`.

@@ -49,7 +49,7 @@ impl Polynomial {
 pub struct Chebyshev<B: Backend> {
     pub(crate) a: Arc<B::Matrix>,
     d: B::Vector,
-    pub(crate) weights: Vec<f64>,
+    weights: Vec<f64>,
     pub(crate) spare: B::Vector,
 }
 

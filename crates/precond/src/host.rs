@@ -1,7 +1,7 @@
 //! Triangular sweeps, which are sequential and so run on the host whatever the backend.
 
 use krylith_core::{Backend, Preconditioner, Real};
-use krylith_direct::{Lu, SymmetricFactor};
+use krylith_direct::Factor;
 
 /// A factorisation that solves in place.
 pub trait Sweep {
@@ -9,13 +9,7 @@ pub trait Sweep {
     fn solve(&mut self, x: &mut [f64]);
 }
 
-impl Sweep for SymmetricFactor {
-    fn solve(&mut self, x: &mut [f64]) {
-        self.solve(x);
-    }
-}
-
-impl Sweep for Lu {
+impl Sweep for Factor {
     fn solve(&mut self, x: &mut [f64]) {
         self.solve(x);
     }

@@ -6,7 +6,7 @@ use krylith::gallery::Family;
 use krylith::io::SparseMatrix;
 use krylith_core::{Backend, CsrView, Preconditioner, Random, Structure};
 use krylith_cpu::Cpu;
-use krylith_direct::SymmetricAnalysis;
+use krylith_direct::CholeskyAnalysis as SymmetricAnalysis;
 use krylith_precond::amg::{Candidates, Coarsening, Cycle, Hierarchy};
 use krylith_precond::graph::{approximate_cholesky, spanning_tree};
 use krylith_precond::{

@@ -121,6 +121,19 @@ fn multigrid_stays_multigrid() {
 }
 
 #[test]
+fn a_solid_takes_about_as_many_iterations_as_on_one_process() {
+    let folder = Folder::new();
+    folder.json("generate elasticity3d --size 19 -o a.mtx --rhs b.mtx", 0);
+    let iterations = |json: Value| json["iterations"].as_f64().unwrap();
+    let alone = iterations(folder.json("solve a.mtx b.mtx --precond amg --backend cpu", 0));
+    let shared = [1, 3, 8].map(|ranks| iterations(solved(&folder, ranks, "--precond amg")));
+    assert!(
+        shared.iter().all(|&count| count <= 1.5 * alone),
+        "{alone} and {shared:?}"
+    );
+}
+
+#[test]
 fn every_method_and_preconditioner_runs_on_either_local_backend() {
     let folder = Folder::new();
     folder.json("generate poisson3d --size 17 -o a.mtx --rhs b.mtx", 0);
@@ -130,7 +143,7 @@ fn every_method_and_preconditioner_runs_on_either_local_backend() {
         "--method cg,minres,gmres,bicgstab,steepest,jacobi",
     )["runs"];
     assert_eq!(runs.as_array().unwrap().len(), 6);
-    for precond in "none jacobi block-jacobi chebyshev ic ilu graph cholesky".split(' ') {
+    for precond in "none jacobi block-jacobi chebyshev fsai ic ilu graph cholesky".split(' ') {
         assert_eq!(
             solved(&folder, 2, &format!("--precond {precond}"))["preconditioner"],
             precond

@@ -19,7 +19,12 @@ pub fn block_size(options: &Options, size: usize) -> Result<Option<usize>, Error
         }
         nodes => nodes.map(|nodes| size / nodes),
     };
-    match options.block_size.or(implied) {
+    named_block(options.block_size.or(implied), size)
+}
+
+/// A block size from the caller, once it is checked.
+pub fn named_block(block: Option<usize>, size: usize) -> Result<Option<usize>, Error> {
+    match block {
         Some(block) if !(1..=LARGEST_BLOCK).contains(&block) || !size.is_multiple_of(block) => {
             Err(Error::input(format!(
                 "the block size is {block}, but must be from 1 to {LARGEST_BLOCK} and divide the {size} unknowns"

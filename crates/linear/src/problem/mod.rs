@@ -1,6 +1,5 @@
 //! The analysis of the caller's matrix, and the working matrix that stands for it in the iteration.
 
-mod blocks;
 mod components;
 mod dirichlet;
 mod fields;

@@ -11,18 +11,22 @@ use krylith_cpu::rows;
 use krylith_krylov::Needs;
 use krylith_precond::amg::Candidates;
 use krylith_runtime::{Error, Form, Hardware, Layout, Matrix, Notes, Profile, agree};
+use krylith_sparse::nodes::{Nodes, interleaved_block};
 use krylith_sparse::{Renumbering, has_full_blocks, map_values, owned};
 
 use super::components::Components;
 use super::dirichlet::Dirichlet;
 use super::null_space::NullSpace;
 use super::smoothness::Smoothness;
-use super::{blocks, fields, hints};
+use super::{fields, hints};
 use crate::methods::Method;
 use crate::options::Options;
 
 /// Diagonals within this factor of 1 need no scaling, even for `f32`.
 const SAFE_SCALE: f64 = (1u64 << 40) as f64;
+
+/// Smaller matrices are factorised or solved at once, and gain nothing from nodes.
+const FEWEST_ROWS_IN_NODES: usize = 1000;
 
 /// This rank's rows of a square matrix, analysed. Across ranks, its methods are collective.
 pub struct Problem<'a> {
@@ -36,8 +40,10 @@ pub struct Problem<'a> {
     pub(crate) norm: f64,
     /// The working matrix is the given one times this signed power of two.
     pub(crate) scale: f64,
-    /// The unknowns of a node.
+    /// The unknowns of a node, where they are numbered node by node, and otherwise 1.
     pub(crate) block: usize,
+    /// The nodes of a system that is numbered in another way. It is then not renumbered.
+    pub(crate) scattered_nodes: Option<Nodes>,
     /// Whether every block of that size is stored in full.
     pub(crate) has_full_blocks: bool,
     pub(crate) renumbering: Renumbering,
@@ -87,6 +93,7 @@ impl<'a> Problem<'a> {
             profile,
             scale: 1.0,
             block: 1,
+            scattered_nodes: None,
             has_full_blocks: true,
             renumbering: Renumbering::default(),
             smoothness: Smoothness::default(),
@@ -98,7 +105,9 @@ impl<'a> Problem<'a> {
         };
         problem.decouple_dirichlet_rows(notes)?;
         problem.rescale(notes);
-        if !problem.layout.is_distributed() {
+        if problem.layout.is_distributed() {
+            problem.find_blocks_across_ranks(options, notes)?;
+        } else {
             problem.find_blocks_and_renumber(options, known, notes)?;
         }
         if let Some(a) = problem.entries() {
@@ -159,6 +168,32 @@ impl<'a> Problem<'a> {
         }
     }
 
+    /// A rank's rows may begin inside a node, so its blocks never count as full.
+    fn find_blocks_across_ranks(
+        &mut self,
+        options: &Options,
+        notes: &mut Notes,
+    ) -> Result<(), Error> {
+        let size = self.layout.total;
+        let found = || {
+            let a = self.entries().filter(|_| size >= FEWEST_ROWS_IN_NODES);
+            a.map_or(1, |a| interleaved_block(a, self.comm()))
+        };
+        self.block = hints::named_block(options.block_size, size)?.unwrap_or_else(found);
+        if self.block > 1 {
+            notes.decide(format!("the unknowns come {} to a node", self.block));
+            self.has_full_blocks = false;
+        }
+        Ok(())
+    }
+
+    /// The unknowns of a node, however they are numbered.
+    pub(crate) fn node_size(&self) -> usize {
+        self.scattered_nodes
+            .as_ref()
+            .map_or(self.block, Nodes::block)
+    }
+
     fn find_blocks_and_renumber(
         &mut self,
         options: &Options,
@@ -168,19 +203,24 @@ impl<'a> Problem<'a> {
         let size = self.rows();
         let named = hints::block_size(options, size)?;
         if let Some(a) = self.copy.as_ref().map(Csr::view).or(self.given.entries()) {
-            (self.block, self.renumbering) = match known {
-                Some(known) => (known.block, known.renumbering.clone()),
-                // A factorisation orders the unknowns for itself.
-                None if options.method == Method::Direct => {
-                    (named.unwrap_or(1), Renumbering::default())
+            // A factorisation orders the unknowns for itself.
+            let is_iterative = options.method != Method::Direct;
+            self.block = named.unwrap_or(1);
+            if let Some(known) = known {
+                (self.block, self.renumbering) = (known.block, known.renumbering.clone());
+                self.scattered_nodes = known.scattered_nodes.clone();
+            } else if is_iterative {
+                let searches = named.is_none() && size >= FEWEST_ROWS_IN_NODES;
+                match searches.then(|| Nodes::find(a)).flatten() {
+                    Some(nodes) if nodes.is_interleaved() => self.block = nodes.block(),
+                    nodes => self.scattered_nodes = nodes,
                 }
-                None => {
-                    let block = named.unwrap_or_else(|| blocks::detect(a, &self.profile.diagonal));
-                    (block, Renumbering::breadth_first(a, block))
+                if self.scattered_nodes.is_none() {
+                    self.renumbering = Renumbering::breadth_first(a, self.block);
                 }
-            };
-            if self.block > 1 {
-                notes.decide(format!("the unknowns come {} to a node", self.block));
+            }
+            if self.node_size() > 1 {
+                notes.decide(format!("the unknowns come {} to a node", self.node_size()));
                 self.has_full_blocks = has_full_blocks(a, self.block);
             }
             if let Some(renumbered) = self.renumbering.apply(a) {
@@ -292,7 +332,7 @@ impl<'a> Problem<'a> {
 
     /// Whether it looks like a scalar diffusion on a mesh.
     pub(crate) fn is_diffusion(&self) -> bool {
-        self.block == 1
+        self.node_size() == 1
             && self.profile.is_like_diffusion()
             && self.smoothness.is_smooth()
             && !self.is_network()

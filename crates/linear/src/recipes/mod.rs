@@ -5,6 +5,7 @@ mod block_jacobi;
 mod chebyshev;
 mod diagonal;
 mod factorisation;
+mod fsai;
 mod graph;
 mod incomplete;
 mod multigrid;
@@ -50,6 +51,7 @@ recipes! {
     Jacobi = diagonal::Diagonal::Jacobi,
     BlockJacobi = block_jacobi::BlockJacobi,
     Chebyshev = chebyshev::Chebyshev,
+    Fsai = fsai::Fsai,
     Ic = incomplete::Incomplete::Cholesky,
     Ilu = incomplete::Incomplete::Lu,
     AggressiveAmg = multigrid::Multigrid::Aggressive,

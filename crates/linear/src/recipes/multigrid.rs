@@ -1,14 +1,15 @@
 //! Algebraic multigrid: the choice of its coarsening, scaling and precision.
 
-use krylith_core::{Backend, Collective, CsrView, Real};
+use krylith_core::{Backend, Collective, CsrView, Real, Status};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::{Cpu, rows};
-use krylith_precond::amg::{Candidates, Coarsening, Cycle, Hierarchy};
+use krylith_precond::amg::{Candidates, Coarsening, Cycle, Hierarchy, SystemOptions};
 use krylith_precond::{InSingle, Scaled};
 use krylith_runtime::Precision;
+use krylith_sparse::nodes::Nodes;
 use krylith_sparse::{fill_blocks, map_values, symmetric_part};
 
-use super::analyses::Analyses;
+use super::analyses::{Analyses, monitor};
 use super::recipe::{Class, Forecast, Recipe, Setup, SetupFailure};
 use crate::backend::{Boxed, LinearBackend, Store};
 use crate::options::{Options, Preconditioner};
@@ -28,14 +29,14 @@ pub enum Multigrid {
     Aggressive,
     /// Classical, with every level in full and in the iteration's own precision.
     Standard,
-    /// Smoothed aggregation on the near-null vectors that are known.
+    /// Smoothed aggregation on the caller's near-null vectors, or on a structure's rigid motions.
     Aggregation,
-    /// Smoothed aggregation on those, and on more that a first cycle reveals.
+    /// Smoothed aggregation on the caller's or on constants, and on more that a first cycle reveals.
     Adaptive,
 }
 
 fn is_system(problem: &Problem<'_>) -> bool {
-    problem.block > 1 || problem.candidates.is_some()
+    problem.node_size() > 1 || problem.candidates.is_some()
 }
 
 /// The near-null vectors that adaptive multigrid looks for: a solid's rotations, as a rule.
@@ -92,16 +93,23 @@ impl Recipe for Multigrid {
     }
 
     fn forecast(&self, problem: &Problem<'_>, _: &Analyses) -> Forecast {
-        let known = (problem.candidates.as_ref()).map_or(problem.block, Candidates::count);
+        let (block, given) = (
+            problem.node_size(),
+            problem.candidates.as_ref().map(Candidates::count),
+        );
+        let (known, rigid) = (
+            given.unwrap_or(block),
+            given.unwrap_or(if block == 3 { 6 } else { block }),
+        );
         // Coarse blocks have a row and a column for each near-null vector.
-        let growth = |vectors: usize| (vectors as f64 / problem.block as f64).powi(2);
+        let growth = |vectors: usize| (vectors as f64 / block as f64).powi(2);
         let (rates, growth, entry_bytes) = match self {
             Self::Aggressive => (rates::AGGRESSIVE, 1.0, 14.0),
             Self::Standard => (rates::CLASSICAL, 1.0, 60.0),
             Self::Aggregation => (
                 rates::AGGREGATION,
-                growth(known).sqrt(),
-                22.0 * growth(known),
+                growth(rigid).sqrt(),
+                22.0 + 6.0 * growth(rigid),
             ),
             Self::Adaptive => {
                 let growth = growth(known + adapted_vectors(problem.block));
@@ -110,8 +118,11 @@ impl Recipe for Multigrid {
         };
         let iterations = if problem.is_diffusion() && problem.profile.is_symmetric() {
             15.0
+        } else if block > 3 {
+            // Shells and frames bend far more easily than they stretch, which aggregates capture poorly.
+            80.0
         } else if is_system(problem) {
-            40.0
+            25.0
         } else if problem.smoothness.is_smooth() {
             // High orders, and networks: constants are near-null, but not the only such vectors.
             200.0
@@ -136,31 +147,64 @@ impl Recipe for Multigrid {
         let (backend, problem, layout) = (setup.backend, setup.problem, &setup.problem.layout);
         let mirrored = (!problem.profile.is_symmetric()).then(|| symmetric_part(setup.rows()));
         let a = mirrored.as_ref().map_or(setup.rows(), |part| part.view());
-        let filled = (!problem.has_full_blocks).then(|| fill_blocks(a, problem.block));
-        let a = filled.as_ref().map_or(a, |filled| filled.view());
         let units = (problem.smoothness.has_mixed_units).then(|| units(a, problem));
         let scaled = units.as_ref().map(|s| {
             let columns = layout.with_ghosts(s);
             map_values(a, |i, j, a| s[i] * columns.at(j) * a)
         });
         let a = scaled.as_ref().map_or(a, |scaled| scaled.view());
-        let coarsening = coarsening(*self, a, problem, units.as_deref());
 
+        // Aggregation scales the matrix for itself.
         let narrows = !B::Real::IS_SINGLE
             && setup.options.hardware.precision != Precision::F64
             && *self != Self::Standard
-            && (units.is_some() || fits_single(problem));
-        let (sizes, cycle): (_, Boxed<B>) = if narrows {
-            let cycle = backend.single().cycle(a, layout, coarsening, None);
-            (
-                cycle.sizes().to_vec(),
-                Box::new(InSingle::new(backend, a.rows(), cycle)),
-            )
+            && (units.is_some() || *self == Self::Aggregation || fits_single(problem));
+        let monitor = monitor(setup.stop, "setting multigrid up");
+        let stop = &|| monitor(0.0).is_break();
+        let built = if *self == Self::Aggregation {
+            let candidates = given_candidates(problem, units.as_deref());
+            let options = SystemOptions {
+                candidates: candidates.as_ref(),
+                single: narrows,
+                stop,
+            };
+            let interleaved =
+                || Nodes::interleaved(a.rows() - a.rows() % problem.block, problem.block);
+            let nodes = problem.scattered_nodes.clone().unwrap_or_else(interleaved);
+            backend.system_cycle((a, layout), &nodes, options)
         } else {
-            let finest = (units.is_none() && mirrored.is_none()).then(|| setup.stored());
-            let cycle = backend.cycle(a, layout, coarsening, finest);
-            (cycle.sizes().to_vec(), Box::new(cycle))
+            let filled = (!problem.has_full_blocks).then(|| fill_blocks(a, problem.block));
+            let a = filled.as_ref().map_or(a, |filled| filled.view());
+            let coarsening = coarsening(*self, a, problem, units.as_deref());
+            if narrows {
+                backend
+                    .single()
+                    .cycle((a, layout), coarsening, None, stop)
+                    .map(|cycle| {
+                        let sizes = cycle.sizes().to_vec();
+                        (
+                            Box::new(InSingle::new(backend, a.rows(), cycle)) as Boxed<B>,
+                            sizes,
+                        )
+                    })
+            } else {
+                let finest = (units.is_none() && mirrored.is_none()).then(|| setup.stored());
+                backend
+                    .cycle((a, layout), coarsening, finest, stop)
+                    .map(|cycle| {
+                        let sizes = cycle.sizes().to_vec();
+                        (Box::new(cycle) as Boxed<B>, sizes)
+                    })
+            }
         };
+        let status = || {
+            if setup.stop.is_late() {
+                Status::TimeLimit
+            } else {
+                Status::Interrupted
+            }
+        };
+        let (cycle, sizes) = built.ok_or_else(|| SetupFailure::Ended(status()))?;
         setup.notes.decide(describe(
             &sizes,
             narrows || B::Real::IS_SINGLE,
@@ -213,7 +257,7 @@ fn units(a: CsrView<'_>, problem: &Problem<'_>) -> Vec<f64> {
             1.0
         }
     });
-    if problem.block == 1 {
+    if problem.node_size() == 1 {
         // The diagonal also reflects the mesh and the coefficients. Relaxing As = 0 takes that out.
         for _ in 0..SWEEPS {
             let known = problem.layout.with_ghosts(&units);
@@ -237,6 +281,13 @@ pub fn default_coarsening(a: CsrView<'_>, problem: &Problem<'_>) -> Option<Coars
     (problem.profile.may_be_definite()).then(|| coarsening(kind, a, problem, None))
 }
 
+/// The caller's near-null vectors, for the matrix in these units.
+fn given_candidates(problem: &Problem<'_>, units: Option<&[f64]>) -> Option<Candidates> {
+    let given = problem.candidates.as_ref()?;
+    let entry = |i: usize, k: usize| given.entry(i, k) / units.map_or(1.0, |s| s[i]);
+    Some(Candidates::new(problem.rows(), given.count(), entry))
+}
+
 fn coarsening(
     kind: Multigrid,
     a: CsrView<'_>,
@@ -244,11 +295,8 @@ fn coarsening(
     units: Option<&[f64]>,
 ) -> Coarsening {
     let (size, block) = (a.rows(), problem.block);
-    let known = || match &problem.candidates {
-        Some(given) => Candidates::new(size, given.count(), |i, k| {
-            given.entry(i, k) / units.map_or(1.0, |s| s[i])
-        }),
-        None => Candidates::translations(size, block),
+    let known = || {
+        given_candidates(problem, units).unwrap_or_else(|| Candidates::translations(size, block))
     };
     match kind {
         Multigrid::Aggressive | Multigrid::Standard => Coarsening::Classical {

@@ -58,7 +58,6 @@ fn strong_part(graph: CsrView<'_>) -> Csr<'static> {
     let heaviest = tabulate(graph.rows(), |i| {
         graph.row(i).1.iter().fold(0.0, |max, &w| w.max(max))
     });
-    let threshold = THRESHOLD;
     rows::build(
         graph.rows(),
         graph.cols,
@@ -66,7 +65,7 @@ fn strong_part(graph: CsrView<'_>) -> Csr<'static> {
         |(), i, sink| {
             for (j, weight) in graph.entries(i) {
                 let scale = (heaviest[i] * heaviest[j]).sqrt();
-                if weight >= threshold * threshold * scale || weight == heaviest[i] {
+                if weight >= THRESHOLD * THRESHOLD * scale || weight == heaviest[i] {
                     sink.push(j as u32, weight);
                 }
             }
@@ -77,7 +76,8 @@ fn strong_part(graph: CsrView<'_>) -> Csr<'static> {
 
 /// The graph of nodes, weighted by the squared norms of their blocks scaled to a unit diagonal.
 ///
-/// It leaves out the columns past the last row, which belong to other ranks.
+/// It leaves out the columns past the last row, which belong to other ranks. A node that has no
+/// other neighbours gets an edge to itself, and so an aggregate of its own.
 fn block_norms(a: CsrView<'_>, block: usize) -> Csr<'static> {
     let (nodes, diagonal) = (a.rows() / block, diagonal(a));
     let inverse = tabulate(a.cols, |i| {
@@ -98,6 +98,7 @@ fn block_norms(a: CsrView<'_>, block: usize) -> Csr<'static> {
                     .zip(a.row(i).1)
                     .for_each(|(square, a)| *square += a * inverse * a);
             }
+            let mut is_alone = true;
             for (columns, squares) in columns.chunks_exact(block).zip(squares.chunks_exact(block)) {
                 let first = columns[0] as usize;
                 let weight: f64 = squares
@@ -107,7 +108,11 @@ fn block_norms(a: CsrView<'_>, block: usize) -> Csr<'static> {
                     .sum();
                 if first != node * block && weight >= NEGLIGIBLE * NEGLIGIBLE {
                     sink.push(columns[0] / block as u32, weight);
+                    is_alone = false;
                 }
+            }
+            if is_alone && columns.iter().any(|&j| j as usize >= a.rows()) {
+                sink.push(node as u32, NEGLIGIBLE * NEGLIGIBLE);
             }
             sink.end_row();
         },

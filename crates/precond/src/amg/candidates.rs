@@ -37,12 +37,24 @@ impl Candidates {
     /// A node's first unknowns are its displacements. Where it has six in three dimensions, or
     /// three in two, the others are its rotations. Any others get a constant vector each.
     pub fn rigid_motions(coordinates: &[Vec<f64>], block: usize) -> Self {
+        // Measuring from the first node keeps a far-off origin from swamping the rotations.
+        let origin: Vec<f64> = coordinates
+            .iter()
+            .map(|axis| axis.first().map_or(0.0, |&x| x))
+            .collect();
+        Self::rigid_motions_about(&origin, coordinates, block)
+    }
+
+    pub(super) fn rigid_motions_about(
+        origin: &[f64],
+        coordinates: &[Vec<f64>],
+        block: usize,
+    ) -> Self {
         let (dimension, nodes) = (coordinates.len(), coordinates[0].len());
         let planes = planes(if block >= dimension { dimension } else { 0 });
         let turns = block == dimension + planes.len();
         let constants = if turns { dimension } else { block };
-        // Measuring from the first node keeps a far-off origin from swamping the rotations.
-        let position = |node: usize, axis: usize| coordinates[axis][node] - coordinates[axis][0];
+        let position = |node: usize, axis: usize| coordinates[axis][node] - origin[axis];
         Self::new(nodes * block, constants + planes.len(), |i, k| {
             let (node, unknown) = (i / block, i % block);
             match k.checked_sub(constants).map(|plane| planes[plane]) {
@@ -93,6 +105,7 @@ impl Candidates {
 }
 
 /// Modified Gram-Schmidt on the `count` columns of a row-major matrix.
+#[inline(always)]
 pub(super) fn orthonormalise(q: &mut [f64], r: &mut [f64], count: usize) {
     let dot = |q: &[f64], i: usize, j: usize| {
         q.chunks_exact(count)

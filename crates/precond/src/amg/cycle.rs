@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use krylith_core::{Backend, LinearOperator, Preconditioner, Structure, Transpose, WithTranspose};
+use krylith_core::{Backend, LinearOperator, Preconditioner, Transpose, WithTranspose};
 use krylith_sparse::diagonal;
 
-use super::hierarchy::Hierarchy;
+use super::hierarchy::{Coarsening, Hierarchy};
 use super::smoother::{by_row_sums, by_spectrum};
 use crate::chebyshev::{Chebyshev, Polynomial};
 use crate::fsai::Fsai;
@@ -61,24 +61,20 @@ impl<B: Backend> Cycle<B> {
             if stop() {
                 return None;
             }
-            let (a, side) = (hierarchy.matrix(), hierarchy.block());
+            let (a, coarsening) = (hierarchy.matrix(), hierarchy.coarsening());
             sizes.push((a.rows(), a.nonzeros()));
             if let Some(g) = hierarchy.inverse_factor() {
-                break Box::new(Fsai::from_factor(backend, g.view(), 1));
+                break Box::new(Fsai::from_factor(backend, g.view()));
             }
-            let structure = Structure {
-                symmetric: true,
-                block: (side, side),
-            };
             let stored = finest
                 .take()
-                .unwrap_or_else(|| backend.matrix(a, structure).into());
-            let d = match hierarchy.is_classical() {
-                true => by_row_sums(a),
-                false => by_spectrum(backend, &stored, a, &diagonal(a)),
+                .unwrap_or_else(|| backend.matrix(a, coarsening.structure()).into());
+            let d = match coarsening {
+                Coarsening::Classical { .. } => by_row_sums(a),
+                Coarsening::Aggregation { .. } => by_spectrum(backend, &stored, a, &diagonal(a)),
             };
             let smoother = |polynomial| Chebyshev::with_polynomial(backend, stored, &d, polynomial);
-            let polynomial = hierarchy.polynomial();
+            let polynomial = coarsening.polynomial(levels.is_empty());
             let Some(transfer) = hierarchy.coarsen(&d) else {
                 break Box::new(smoother(Polynomial::ALONE));
             };
@@ -97,12 +93,27 @@ impl<B: Backend> Cycle<B> {
         self.sizes.insert(0, size);
     }
 
-    /// Makes it a W-cycle below the finest level.
+    /// Makes it a W-cycle on those coarse levels where that costs little beside the finest.
+    ///
+    /// The iterations then grow less with the number of levels.
     pub(super) fn repeat_coarse_corrections(&mut self) {
-        self.levels
-            .iter_mut()
-            .skip(1)
-            .for_each(|level| level.visits = 2);
+        /// A level and those below it may do this share of the finest level's work.
+        const SHARE: f64 = 0.4;
+        /// Starting a product costs about as much as this many entries.
+        const START: usize = 5000;
+        let work = |k: usize, level: &Level<B>| {
+            (level.smoother.degree() * (self.sizes[k].1 + START)) as f64
+        };
+        let allowed = (self.levels.first()).map_or(0.0, |finest| SHARE * work(0, finest));
+        let mut below = 0.0;
+        for (k, level) in self.levels.iter_mut().enumerate().skip(1).rev() {
+            let (once, twice) = (work(k, level) + below, 1.5 * work(k, level) + 2.0 * below);
+            (level.visits, below) = if twice <= allowed {
+                (2, twice)
+            } else {
+                (1, once)
+            };
+        }
     }
 
     /// From levels that were set up elsewhere, with the rows and entries of each.

@@ -4,8 +4,9 @@
 //! energy of a trial x is xᵀMx, where M has the blocks tr(Kᵢⱼ)I − Kᵢⱼᵀ. So one vector gives all the
 //! rotations. The traces alone form a scalar Laplacian L, and xᵀLx measures the gradient of x.
 //!
-//! - For a solid, x minimises xᵀMx / xᵀLx. Its scale may drift along a slender part or jump between
-//!   stiff inclusions, which does no harm, as an aggregate needs only its own rotations.
+//! - For a solid, CG on Mx = 0 from a smooth random start damps all but the fields of least
+//!   xᵀMx / xᵀLx, which are the coordinates. Their scale may drift along a slender part or jump
+//!   between stiff inclusions, which does no harm, as an aggregate needs only its own rotations.
 //! - Where nodes have rotations too, those fix the scale, and x solves a linear system in M.
 //!
 //! A step costs one pass over K, and a cycle for L on each axis.
@@ -16,6 +17,14 @@ use krylith_core::{Collective, Communicator, Csr, CsrView, Random};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::rows;
 use krylith_sparse::update_nodes;
+
+use super::candidates::{Candidates, planes};
+
+/// The steps of the recovery. Two cost about as much as an iteration of the solve.
+pub const STEPS: usize = 20;
+
+/// Overwrites its second argument with a multigrid cycle's result for its first.
+type Cycle<'a> = dyn FnMut(&Vec<f64>, &mut Vec<f64>) + 'a;
 
 /// One array for each axis.
 type Field = Vec<Vec<f64>>;
@@ -74,30 +83,23 @@ impl Mesh<'_> {
         self.block > self.dimension
     }
 
-    fn is_free(&self) -> bool {
-        self.has_rotations()
-    }
-
-    /// L without the supports, shifted to be definite, and scaled into the range of `f32`.
+    /// L scaled into the range of `f32`. Where nodes have rotations the supports are left out, and
+    /// a small shift keeps it definite, as it does for a free body.
     pub fn definite_laplacian(&self) -> Csr<'static> {
-        const SHIFT: f64 = 1e-6;
+        const SHIFT: f64 = 1e-7;
         let mut laplacian = self.laplacian();
-        let (scale, is_free, shift) = (self.scale(), self.is_free(), SHIFT);
+        let largest = self
+            .communicator
+            .largest(rows::max(self.nodes(), |node| self.stiffness(node)));
+        let is_free = self.has_rotations();
         update_nodes(&mut laplacian, 1, |node, columns, values| {
             if let Some(own) = columns.iter().position(|&j| j as usize == node) {
                 let supports: f64 = if is_free { values.iter().sum() } else { 0.0 };
-                values[own] += shift * values[own] - supports;
+                values[own] += SHIFT * values[own] - supports;
             }
-            values.iter_mut().for_each(|value| *value *= scale);
+            values.iter_mut().for_each(|value| *value /= largest);
         });
         laplacian
-    }
-
-    /// The inverse of the largest entry.
-    fn scale(&self) -> f64 {
-        self.communicator
-            .largest(rows::max(self.nodes(), |node| self.stiffness(node)))
-            .recip()
     }
 
     /// The largest entry in a node's first row.
@@ -134,91 +136,88 @@ impl Mesh<'_> {
         )
     }
 
-    /// The coordinates, unless rotations have too much energy to be worth a place on coarse levels.
+    /// The rigid motions, or only the translations if rotations prove to have too much energy.
     ///
-    /// `cycle` applies an approximate inverse of the Laplacian.
-    pub fn coordinates(
+    /// `cycle` applies an approximate inverse of [`definite_laplacian`](Self::definite_laplacian).
+    pub fn rigid_motions(
         &self,
-        cycle: &mut dyn FnMut(&Vec<f64>, &mut Vec<f64>),
+        cycle: &mut Cycle<'_>,
+        steps: usize,
         stop: &dyn Fn() -> bool,
-    ) -> Option<Field> {
-        let mut precondition = |r: &Field| -> Field {
-            // The cycle runs in `f32`, and the iteration does not depend on the length of z.
-            let scale = self.dot(r, r).sqrt().recip();
-            let solve = |r: &Vec<f64>| {
-                let mut z = vec![0.0; r.len()];
-                cycle(&tabulate(r.len(), |i| scale * r[i]), &mut z);
-                rows::update(&mut z, |_, z| *z /= scale);
-                z
-            };
-            r.iter().map(solve).collect()
+    ) -> Candidates {
+        /// xᵀMx / xᵀLx is 0 for true coordinates, and 2/3 where the components are not coupled.
+        const MOST_ENERGY: f64 = 0.3;
+        let (is_solid, mut p) = (
+            !self.has_rotations(),
+            vec![vec![0.0; self.nodes()]; self.dimension],
+        );
+        let (mut x, mut r) = match is_solid {
+            true => (self.smooth_noise(cycle), p.clone()),
+            false => (p.clone(), self.load()),
         };
-        let (mut x, load) = match self.has_rotations() {
-            true => (
-                vec![vec![0.0; self.nodes()]; self.dimension],
-                Some(self.load()),
-            ),
-            false => (precondition(&self.noise()), None),
-        };
-        // Nonlinear CG, on the quadratic or on the Rayleigh quotient.
-        let [mut mx, mut lx] = self.products(&x);
-        let (mut p, mut z_old, mut rho_old) = (x.clone(), x.clone(), f64::INFINITY);
-        for _ in 0..20 {
-            let (xmx, xlx) = (self.dot(&x, &mx), self.dot(&x, &lx));
-            let mut r = load.as_ref().unwrap_or(&lx).clone();
-            combine(
-                -1.0,
-                &mx,
-                if load.is_some() { 1.0 } else { xmx / xlx },
-                &mut r,
-            );
-            let z = precondition(&r);
+        let [mx, mut lx] = self.products(&x);
+        combine(-1.0, &mx, 1.0, &mut r);
+        let (mut best, mut least, mut rho_old) = (None, MOST_ENERGY, f64::INFINITY);
+        for _ in 0..steps {
+            let z = self.precondition(cycle, &r);
             let rho = self.dot(&r, &z);
-            if !rho.is_normal() || stop() {
-                break;
-            }
-            combine(
-                1.0,
-                &z,
-                ((rho - self.dot(&r, &z_old)) / rho_old).max(0.0),
-                &mut p,
-            );
+            combine(1.0, &z, rho / rho_old, &mut p);
             let [mp, lp] = self.products(&p);
-            let (pr, pmp) = (self.dot(&p, &r), self.dot(&p, &mp));
-            let step = match load {
-                Some(_) => pr / pmp,
-                None => best_step(
-                    [xmx, self.dot(&x, &mp), pmp],
-                    [xlx, self.dot(&x, &lp), self.dot(&p, &lp)],
-                ),
-            };
-            if !step.is_finite() {
+            let step = rho / self.dot(&p, &mp);
+            if !step.is_normal() || step < 0.0 || stop() {
                 break;
             }
-            for (from, to) in [(&p, &mut x), (&mp, &mut mx), (&lp, &mut lx)] {
-                combine(step, from, 1.0, to);
+            combine(step, &p, 1.0, &mut x);
+            combine(step, &lp, 1.0, &mut lx);
+            combine(-step, &mp, 1.0, &mut r);
+            rho_old = rho;
+            // Supports give the coordinates some energy too, so in the end CG would damp them as well.
+            let energy = -self.dot(&x, &r) / self.dot(&x, &lx);
+            if !is_solid || energy < least {
+                (best, least) = (Some(x.clone()), energy);
+            } else if best.is_some() && energy > 2.0 * least.abs() {
+                break;
             }
-            (z_old, rho_old) = (z, rho);
         }
-        let quotient = self.dot(&x, &mx) / self.dot(&x, &lx);
-        (quotient < 0.3).then_some(x)
+        match best {
+            Some(x) => Candidates::rigid_motions_about(&[0.0; 3], &x, self.block),
+            None => Candidates::translations(self.k.rows(), self.block),
+        }
+    }
+
+    fn precondition(&self, cycle: &mut Cycle<'_>, r: &Field) -> Field {
+        // The cycle may run in `f32`, so it is given a vector of unit length.
+        let norm = self.dot(r, r).sqrt();
+        let solve = |r: &Vec<f64>| {
+            let mut z = vec![0.0; r.len()];
+            cycle(&tabulate(r.len(), |i| r[i] / norm), &mut z);
+            rows::update(&mut z, |_, z| *z *= norm);
+            z
+        };
+        r.iter().map(solve).collect()
+    }
+
+    /// A random field that is smooth, and so close to linear on any small part.
+    fn smooth_noise(&self, cycle: &mut Cycle<'_>) -> Field {
+        let stiffness = tabulate(self.nodes(), |node| self.stiffness(node));
+        let mut x = self.precondition(cycle, &self.noise(&stiffness));
+        let scale = self.dot(&x, &x).sqrt().recip();
+        for x in &mut x {
+            rows::update(x, |node, x| *x *= scale * stiffness[node]);
+        }
+        self.precondition(cycle, &x)
     }
 
     /// Random forces that put about the same energy into every node.
-    fn noise(&self) -> Field {
-        let (k, block, first) = (self.k, self.block, self.communicator.before(self.nodes()));
-        let axis = |axis: usize| {
-            tabulate(self.nodes(), |node| {
-                let size = k
-                    .row(node * block + axis)
-                    .1
-                    .iter()
-                    .fold(0.0, |max, a| a.max(max));
-                let seed = (first + node) * block + axis;
-                size.sqrt() * Random::new(seed as u64).between(-1.0, 1.0)
-            })
+    fn noise(&self, stiffness: &[f64]) -> Field {
+        let first = self.communicator.before(self.nodes());
+        let force = |node: usize, axis: usize| {
+            let seed = (first + node) * self.dimension + axis;
+            stiffness[node].sqrt() * Random::new(seed as u64).between(-1.0, 1.0)
         };
-        (0..self.dimension).map(axis).collect()
+        (0..self.dimension)
+            .map(|axis| tabulate(self.nodes(), |node| force(node, axis)))
+            .collect()
     }
 
     /// The right-hand side for M: the forces that unit rotations of all the nodes cause.
@@ -234,7 +233,7 @@ impl Mesh<'_> {
         };
         let axis = |axis: usize| {
             tabulate(self.nodes(), |node| {
-                let planes = (dimension..).zip(super::candidates::planes(dimension));
+                let planes = (dimension..).zip(planes(dimension));
                 let term = |(turn, &(u, v)): (usize, &(usize, usize))| {
                     f64::from(axis == v) * force(node, u, turn)
                         - f64::from(axis == u) * force(node, v, turn)
@@ -248,12 +247,33 @@ impl Mesh<'_> {
     /// Mx and Lx.
     fn products(&self, x: &Field) -> [Field; 2] {
         let ghosts: Field = x.iter().map(|axis| (self.ghosts)(axis)).collect();
-        match (self.dimension, self.block) {
-            (2, 2) => products::<2, 2>(self.k, self.is_free(), x, &ghosts),
-            (2, _) => products::<2, 3>(self.k, self.is_free(), x, &ghosts),
-            (_, 3) => products::<3, 3>(self.k, self.is_free(), x, &ghosts),
-            _ => products::<3, 6>(self.k, self.is_free(), x, &ghosts),
+        match self.dimension {
+            2 => self.products_in::<2>(x, &ghosts),
+            _ => self.products_in::<3>(x, &ghosts),
         }
+    }
+
+    fn products_in<const D: usize>(&self, x: &Field, ghosts: &Field) -> [Field; 2] {
+        let (k, block, nodes) = (self.k, self.block, self.nodes());
+        let points: Vec<[f64; D]> =
+            tabulate(k.cols / block, |node| match node.checked_sub(nodes) {
+                None => from_fn(|axis| x[axis][node]),
+                Some(ghost) => from_fn(|axis| ghosts[axis][ghost]),
+            });
+        let images: Vec<[[f64; D]; 2]> = tabulate(nodes, |node| {
+            let (lx, ktx) = match block {
+                // Differences from the node's own place leave the supports out.
+                6 => row_products::<D, 6>(k, node, &points, points[node]),
+                _ if block > D => row_products::<D, 3>(k, node, &points, points[node]),
+                _ => row_products::<D, D>(k, node, &points, [0.0; D]),
+            };
+            [from_fn(|axis| lx[axis] - ktx[axis]), lx]
+        });
+        from_fn(|which| {
+            (0..D)
+                .map(|axis| tabulate(nodes, |node| images[node][which][axis]))
+                .collect()
+        })
     }
 
     fn dot(&self, x: &Field, y: &Field) -> f64 {
@@ -262,40 +282,29 @@ impl Mesh<'_> {
     }
 }
 
-/// Mx and Lx for nodes with `D` displacements among `B` unknowns.
-fn products<const D: usize, const B: usize>(
+/// Σ tr(Kᵢⱼ)xⱼ and Σ Kᵢⱼᵀxⱼ for a node i with `D` displacements among `B` unknowns.
+#[inline(always)]
+fn row_products<const D: usize, const B: usize>(
     k: CsrView<'_>,
-    is_free: bool,
-    x: &Field,
-    ghosts: &Field,
-) -> [Field; 2] {
-    let nodes = k.rows() / B;
-    let points: Vec<[f64; D]> = tabulate(k.cols / B, |node| match node.checked_sub(nodes) {
-        None => from_fn(|axis| x[axis][node]),
-        Some(ghost) => from_fn(|axis| ghosts[axis][ghost]),
-    });
-    let images = tabulate(nodes, |node| {
-        let columns = k.row(node * B).0.as_chunks::<B>().0;
-        let rows: [_; D] = from_fn(|i| &k.row(node * B + i).1.as_chunks::<B>().0[..columns.len()]);
-        // Differences leave the supports out.
-        let origin = if is_free { points[node] } else { [0.0; D] };
-        let (mut lx, mut ktx) = ([0.0; D], [0.0; D]);
-        for (place, columns) in columns.iter().enumerate() {
-            let point = points[columns[0] as usize / B];
-            let x: [f64; D] = from_fn(|axis| point[axis] - origin[axis]);
-            let trace = (0..D).fold(0.0, |sum, i| sum + rows[i][place][i]);
-            for axis in 0..D {
-                lx[axis] += trace * x[axis];
-                ktx[axis] += (0..D).fold(0.0, |sum, i| sum + rows[i][place][axis] * x[i]);
-            }
+    node: usize,
+    points: &[[f64; D]],
+    origin: [f64; D],
+) -> ([f64; D], [f64; D]) {
+    let columns = k.row(node * B).0.as_chunks::<B>().0;
+    let rows: [_; D] = from_fn(|i| &k.row(node * B + i).1.as_chunks::<B>().0[..columns.len()]);
+    let (mut lx, mut ktx) = ([0.0; D], [0.0; D]);
+    for (place, columns) in columns.iter().enumerate() {
+        let point = points[columns[0] as usize / B];
+        let x: [f64; D] = from_fn(|axis| point[axis] - origin[axis]);
+        let trace = (1..D).fold(rows[0][place][0], |sum, i| sum + rows[i][place][i]);
+        for axis in 0..D {
+            lx[axis] += trace * x[axis];
+            ktx[axis] += (1..D).fold(rows[0][place][axis] * x[0], |sum, i| {
+                sum + rows[i][place][axis] * x[i]
+            });
         }
-        [from_fn(|axis| lx[axis] - ktx[axis]), lx]
-    });
-    from_fn(|which| {
-        (0..D)
-            .map(|axis| tabulate(nodes, |node| images[node][which][axis]))
-            .collect()
-    })
+    }
+    (lx, ktx)
 }
 
 /// y = ax + by.
@@ -303,11 +312,4 @@ fn combine(a: f64, x: &Field, b: f64, y: &mut Field) {
     for (x, y) in x.iter().zip(y) {
         rows::update(y, |i, y| *y = a * x[i] + b * *y);
     }
-}
-
-/// The t that minimises (m₀ + 2m₁t + m₂t²) / (l₀ + 2l₁t + l₂t²).
-fn best_step(m: [f64; 3], l: [f64; 3]) -> f64 {
-    let minor = |i: usize, j: usize| m[i] * l[j] - m[j] * l[i];
-    let (a, b, c) = (minor(2, 1), minor(2, 0), minor(1, 0));
-    -2.0 * c / (b + (b * b - 4.0 * a * c).sqrt())
 }

@@ -9,10 +9,11 @@ use super::aggregate::aggregate;
 use super::candidates::Candidates;
 use super::coarsest;
 use super::interpolate::{extended, multipass};
+use super::prolongator::smoothed;
 use super::scaling::Scaling;
 use super::split::split;
 use super::strength::Strength;
-use super::tentative::{smooth, tentative};
+use super::tentative::tentative;
 use crate::chebyshev::Polynomial;
 
 /// A level of at most this many unknowns is solved exactly.
@@ -40,6 +41,39 @@ pub enum Coarsening {
         /// The near-null vectors.
         candidates: Candidates,
     },
+}
+
+impl Coarsening {
+    /// The unknowns of a node on the current level.
+    pub(super) fn block(&self) -> usize {
+        match self {
+            Self::Classical { .. } => 1,
+            Self::Aggregation { block, .. } => *block,
+        }
+    }
+
+    /// The same on the levels below it.
+    pub(super) fn coarse_block(&self) -> usize {
+        match self {
+            Self::Classical { .. } => 1,
+            Self::Aggregation { candidates, .. } => candidates.count(),
+        }
+    }
+
+    /// What a backend may assume of the current level's matrix.
+    pub(super) fn structure(&self) -> Structure {
+        Structure {
+            symmetric: true,
+            block: (self.block(), self.block()),
+        }
+    }
+
+    pub(super) fn polynomial(&self, is_finest: bool) -> Polynomial {
+        match *self {
+            Self::Classical { aggressive } => Polynomial::classical(aggressive),
+            Self::Aggregation { .. } => Polynomial::aggregation(is_finest),
+        }
+    }
 }
 
 /// The prolongator P from the next level and the restriction R = Pᵀ.
@@ -94,15 +128,12 @@ impl<'a> Hierarchy<'a> {
     /// Does no work until a cycle is built from it.
     pub fn new(a: impl Into<Csr<'a>>, coarsening: Coarsening) -> Self {
         let a = a.into();
-        let width = match &coarsening {
-            Coarsening::Classical { .. } => 1,
-            Coarsening::Aggregation { candidates, .. } => candidates.count(),
-        };
+        let entries = coarsening.coarse_block().pow(2) * a.columns.len();
         Self {
+            a,
             coarsening,
             noise: Vec::new(),
-            entries: width * width * a.columns.len(),
-            a,
+            entries,
         }
     }
 
@@ -110,22 +141,8 @@ impl<'a> Hierarchy<'a> {
         self.a.view()
     }
 
-    pub(super) fn is_classical(&self) -> bool {
-        matches!(self.coarsening, Coarsening::Classical { .. })
-    }
-
-    pub(super) fn block(&self) -> usize {
-        match self.coarsening {
-            Coarsening::Classical { .. } => 1,
-            Coarsening::Aggregation { block, .. } => block,
-        }
-    }
-
-    pub(super) fn polynomial(&self) -> Polynomial {
-        match self.coarsening {
-            Coarsening::Classical { aggressive } => Polynomial::classical(aggressive),
-            Coarsening::Aggregation { .. } => Polynomial::aggregation(self.noise.is_empty()),
-        }
+    pub(super) fn coarsening(&self) -> &Coarsening {
+        &self.coarsening
     }
 
     /// G such that the current level's inverse is GᵀG, if that level is small enough.
@@ -138,12 +155,12 @@ impl<'a> Hierarchy<'a> {
     ///
     /// `d` is the diagonal of the current level's smoother.
     pub(super) fn coarsen(&mut self, d: &[f64]) -> Option<Transfer> {
-        let (fine, p) = (self.block(), self.prolongator(d));
+        let (fine, p) = (self.coarsening.block(), self.prolongator(d));
         let a = self.a.view();
         if !is_worth_a_level((a.rows(), p.cols), galerkin_cost(a, p.view()), self.entries) {
             return None;
         }
-        let mut transfer = Transfer::new(p, (fine, self.block()));
+        let mut transfer = Transfer::new(p, (fine, self.coarsening.block()));
         let mut coarse = transfer.galerkin(a);
         if self.noise.is_empty() {
             let largest = |i: usize| {
@@ -191,7 +208,7 @@ impl<'a> Hierarchy<'a> {
             Coarsening::Aggregation { block, candidates } => {
                 let aggregates = aggregate(a, *block);
                 let (t, coarse) = tentative(aggregates.view(), *block, candidates);
-                let p = smooth(a, d, t.view(), (*block, coarse.count()));
+                let p = smoothed(a, d, t.view(), *block, &coarse);
                 (*block, *candidates) = (coarse.count(), coarse);
                 // Where smoothing fills the prolongator in, the plain one still gives a level.
                 if galerkin_cost(a, p.view()) <= budget(self.entries) {

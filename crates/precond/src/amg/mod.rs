@@ -2,9 +2,11 @@
 //!
 //! Scalar problems are coarsened classically (`strength`, `split`, `interpolate`). Systems, and
 //! problems with near-null vectors of their own, are coarsened by smoothed aggregation
-//! (`aggregate`, `tentative`). Both end in a Galerkin product.
+//! (`aggregate`, `tentative`, `prolongator`). Both end in a Galerkin product. [`for_system`] finds
+//! what aggregation needs from the matrix.
 
 mod aggregate;
+mod basis;
 mod candidates;
 mod coarsest;
 mod cycle;
@@ -13,6 +15,7 @@ pub mod distributed;
 mod geometry;
 mod hierarchy;
 mod interpolate;
+mod prolongator;
 mod quadratic;
 mod scaling;
 mod smoother;
@@ -21,8 +24,9 @@ mod strength;
 mod system;
 mod tentative;
 
+pub use basis::Multigrid;
 pub use candidates::Candidates;
 pub use cycle::{Cycle, Level};
 pub use hierarchy::{Coarsening, Hierarchy};
 pub use smoother::by_row_sums;
-pub use system::{Multigrid, SystemOptions, for_system};
+pub use system::{SystemOptions, for_system};

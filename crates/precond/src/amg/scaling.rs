@@ -17,7 +17,7 @@ const NULL_PIVOT: f64 = 1e-13;
 ///
 /// A direction with no energy has a row of zeros in G, which removes it from the level.
 pub struct Scaling {
-    block: usize,
+    pub block: usize,
     factors: Vec<f64>,
     /// The blocks of G by rows. Those of other ranks' nodes may follow.
     pub inverses: Vec<f64>,

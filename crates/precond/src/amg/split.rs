@@ -23,7 +23,14 @@ enum Point {
 /// The coarse points. Every fine point that is not isolated depends on one: directly, or within
 /// three steps where the coarsening is aggressive.
 pub fn split(strength: &Strength<'_>, aggressive: bool) -> Subset {
-    let (a, size, chunks) = (strength.a, strength.a.rows(), Chunks::new(strength.a));
+    let (a, size) = (strength.a, strength.a.rows());
+    // Aggressive coarsening leaves wide gaps where chunks meet. On 3D grids they cost one or two
+    // iterations, which is more than the sweeps take on one thread.
+    let chunks = if aggressive {
+        Chunks::whole(size)
+    } else {
+        Chunks::new(a)
+    };
     let is_open =
         |points: &mut Window<'_, Point>, i| points.at(i).is_none_or(|point| *point == Point::Open);
     let take = |points: &mut Window<'_, Point>, i: usize| {

@@ -5,17 +5,15 @@
 //! motions are recovered (`geometry`), and smoothed aggregation runs on the matrix scaled by its
 //! diagonal blocks (Vaněk, Mandel and Brezina, 1996).
 
-use krylith_core::{
-    Backend, Csr, CsrView, LinearOperator, Preconditioner, Real, Serial, Structure, Transpose,
-    WithTranspose,
-};
-use krylith_cpu::{Cpu, rows};
+use krylith_core::{Backend, Csr, CsrView, Preconditioner, Real, Serial, Structure, WithTranspose};
+use krylith_cpu::Cpu;
 use krylith_sparse::nodes::Nodes;
 use krylith_sparse::{Subset, diagonal, transpose};
 
+use super::basis::{Multigrid, boxed, change_of_basis, narrowed, transformed};
 use super::candidates::Candidates;
 use super::cycle::{Cycle, Level};
-use super::geometry::{Mesh, dimension};
+use super::geometry::{Mesh, STEPS, dimension};
 use super::hierarchy::{Coarsening, Hierarchy, Transfer};
 use super::quadratic::linear_elements;
 use super::scaling::Scaling;
@@ -33,9 +31,6 @@ pub struct SystemOptions<'a> {
     /// Asked between the stages. The set-up gives up once it says yes.
     pub stop: &'a (dyn Fn() -> bool + Sync),
 }
-
-/// A preconditioner, with the rows and entries of each of its levels.
-pub type Multigrid<B> = (Box<dyn Preconditioner<B> + Send>, Vec<(usize, usize)>);
 
 /// A cycle for a symmetric matrix with these nodes, unless the set-up was stopped.
 pub fn for_system<B: Backend>(
@@ -58,25 +53,23 @@ pub fn for_system<B: Backend>(
         given,
         stop: options.stop,
     };
-    let (inner, sizes): Multigrid<B> = if options.single && !B::Real::IS_SINGLE {
-        let cycle = system.cycle(&backend.single(), &scaling)?;
-        let sizes = cycle.sizes().to_vec();
-        (Box::new(InSingle::new(backend, size, cycle)), sizes)
-    } else {
-        let cycle = system.cycle(backend, &scaling)?;
-        let sizes = cycle.sizes().to_vec();
-        (Box::new(cycle), sizes)
+    let multigrid = match options.single && !B::Real::IS_SINGLE {
+        true => narrowed(backend, size, system.cycle(&backend.single(), &scaling)?),
+        false => boxed(system.cycle(backend, &scaling)?),
     };
-    let q = change_of_basis(a.rows(), &nodes, &scaling);
+    let q = change_of_basis(
+        a.rows(),
+        &|place| nodes.unknown(place),
+        (size, block),
+        &scaling,
+    );
     let [forward, backward] =
         [&q, &transpose(q.view())].map(|q| backend.matrix(q.view(), Structure::GENERAL));
-    let transformed = Transformed {
-        q: WithTranspose { forward, backward },
-        inner,
-        r: backend.zeros(size),
-        z: backend.zeros(size),
-    };
-    Some((Box::new(transformed), sizes))
+    Some(transformed(
+        backend,
+        WithTranspose { forward, backward },
+        multigrid,
+    ))
 }
 
 /// A matrix K of full blocks, not yet scaled.
@@ -91,14 +84,11 @@ struct System<'a> {
 impl System<'_> {
     /// A cycle for K after this scaling.
     fn cycle<B: Backend>(mut self, backend: &B, scaling: &Scaling) -> Option<Cycle<B>> {
-        let laplacian = self.mesh().map(|mesh| mesh.laplacian());
-        let solid = laplacian
-            .as_ref()
-            .filter(|_| self.mesh().is_some_and(|mesh| !mesh.has_rotations()));
+        let solid = self.mesh().filter(|mesh| !mesh.has_rotations());
         let Some((p, vertices)) =
-            solid.and_then(|laplacian| linear_elements(laplacian.view(), self.block))
+            solid.and_then(|mesh| linear_elements(mesh.laplacian().view(), self.block))
         else {
-            return self.aggregation(backend, scaling);
+            return self.aggregation(backend, scaling, STEPS);
         };
         let blocks = (self.block, self.block);
         let transfer = Transfer::new(p, blocks);
@@ -111,7 +101,8 @@ impl System<'_> {
             ..self
         };
         let linear_scaling = Scaling::new(linear.k.view(), self.block, &[]);
-        let mut cycle = linear.aggregation(backend, &linear_scaling)?;
+        // Steps are cheap on this small level, and nearly incompressible solids need more of them.
+        let mut cycle = linear.aggregation(backend, &linear_scaling, 2 * STEPS)?;
 
         let mut p = transfer.p;
         scaling.vectors(&mut p);
@@ -126,25 +117,22 @@ impl System<'_> {
             },
         );
         let d = by_spectrum(backend, &stored, k, &diagonal(k));
-        let smoother = Chebyshev::with_polynomial(
-            backend,
-            stored.into(),
-            &d,
-            Polynomial {
-                degree: 2,
-                lowest: 0.1,
-            },
-        );
+        let smoother =
+            Chebyshev::with_polynomial(backend, stored.into(), &d, Polynomial::aggregation(true));
         cycle.add_finer(
             Level::new(backend, smoother, Transfer::new(p, blocks).store(backend)),
             (k.rows(), k.nonzeros()),
         );
-        cycle.repeat_coarse_corrections();
         Some(cycle)
     }
 
-    fn aggregation<B: Backend>(mut self, backend: &B, scaling: &Scaling) -> Option<Cycle<B>> {
-        let mut candidates = self.given.take().or_else(|| self.near_null())?;
+    fn aggregation<B: Backend>(
+        mut self,
+        backend: &B,
+        scaling: &Scaling,
+        steps: usize,
+    ) -> Option<Cycle<B>> {
+        let mut candidates = self.given.take().or_else(|| self.near_null(steps))?;
         scaling.candidates(&mut candidates);
         scaling.both_sides(&mut self.k);
         let coarsening = Coarsening::Aggregation {
@@ -168,10 +156,9 @@ impl System<'_> {
     }
 
     /// The rigid motions of a structure, or else a constant vector for each component.
-    fn near_null(&self) -> Option<Candidates> {
-        let translations = || Candidates::translations(self.k.cols, self.block);
+    fn near_null(&self, steps: usize) -> Option<Candidates> {
         let Some(mesh) = self.mesh() else {
-            return Some(translations());
+            return Some(Candidates::translations(self.k.cols, self.block));
         };
         let (cpu, laplacian) = (Cpu::<f64>::default(), mesh.definite_laplacian());
         let size = laplacian.cols;
@@ -181,8 +168,7 @@ impl System<'_> {
             size,
             Cycle::unless_stopped(&cpu.single(), hierarchy, None, self.stop)?,
         );
-        let coordinates = mesh.coordinates(&mut |r, z| cycle.apply(&cpu, r, z), self.stop);
-        Some(coordinates.map_or_else(translations, |x| Candidates::rigid_motions(&x, self.block)))
+        Some(mesh.rigid_motions(&mut |r, z| cycle.apply(&cpu, r, z), steps, self.stop))
     }
 }
 
@@ -195,40 +181,5 @@ fn at_vertices(given: &Candidates, vertices: &Subset, block: usize) -> Candidate
     Candidates {
         count: given.count,
         values: kept.flat_map(|(values, _)| values).copied().collect(),
-    }
-}
-
-/// Q, which takes a residual to its places and scales it, so that the cycle's matrix is QAQᵀ.
-fn change_of_basis(size: usize, nodes: &Nodes, scaling: &Scaling) -> Csr<'static> {
-    let block = nodes.block();
-    rows::build(
-        nodes.count() * block,
-        size,
-        || (),
-        |(), place, sink| {
-            let first = place - place % block;
-            for (other, &weight) in (first..=place).zip(scaling.row(place)) {
-                if let Some(i) = nodes.unknown(other) {
-                    sink.push(i as u32, weight);
-                }
-            }
-            sink.end_row();
-        },
-    )
-}
-
-/// Applies QᵀM⁻¹Q.
-struct Transformed<B: Backend> {
-    q: WithTranspose<B::Matrix>,
-    inner: Box<dyn Preconditioner<B> + Send>,
-    r: B::Vector,
-    z: B::Vector,
-}
-
-impl<B: Backend> Preconditioner<B> for Transformed<B> {
-    fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
-        self.q.apply(backend, r, &mut self.r);
-        self.inner.apply(backend, &self.r, &mut self.z);
-        self.q.apply_transpose(backend, &self.z, z);
     }
 }

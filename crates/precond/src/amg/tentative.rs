@@ -1,9 +1,9 @@
-//! The prolongator of smoothed aggregation, which reproduces the near-null vectors.
+//! The tentative prolongator of smoothed aggregation, which reproduces the near-null vectors.
 
 use krylith_core::{Csr, CsrView};
 use krylith_cpu::memory::{split_by, zeroed};
 use krylith_cpu::rows;
-use krylith_sparse::{product, transpose, update_nodes};
+use krylith_sparse::transpose;
 use rayon::prelude::*;
 
 use super::candidates::{Candidates, orthonormalise};
@@ -59,31 +59,4 @@ pub fn tentative(
         },
     );
     (t, Candidates { count, values: r })
-}
-
-/// (I − ωD⁻¹A)·T, where `d` is D⁻¹ scaled so that the spectrum of D⁻¹A ends at 1.
-pub fn smooth(
-    a: CsrView<'_>,
-    d: &[f64],
-    t: CsrView<'_>,
-    (block, count): (usize, usize),
-) -> Csr<'static> {
-    /// 4/3, with the margin in `d` taken out again.
-    const OMEGA: f64 = 1.5;
-    let omega = OMEGA;
-    let mut p = product(a, t, (block, count));
-    update_nodes(&mut p, block, |node, columns, values| {
-        let first = t.row(node * block).0.first();
-        let place = columns.iter().position(|j| Some(j) == first);
-        for (i, row) in (node * block..).zip(values.chunks_exact_mut(columns.len().max(1))) {
-            row.iter_mut().for_each(|value| *value *= -omega * d[i]);
-            if let Some(place) = place {
-                row[place..]
-                    .iter_mut()
-                    .zip(t.row(i).1)
-                    .for_each(|(value, own)| *value += own);
-            }
-        }
-    });
-    p
 }
