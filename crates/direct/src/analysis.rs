@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use krylith_core::{Csr, CsrView};
-use krylith_cpu::memory::tabulate;
+use krylith_cpu::memory::{tabulate, zeroed};
 use krylith_cpu::rows;
 use krylith_ordering::{Graph, order_until};
 use krylith_sparse::transpose;
@@ -16,6 +16,12 @@ use crate::scaling::Scaling;
 use crate::supernodes::assembly_tree;
 use crate::symbolic::{Permutation, Scratch, Side, Structure};
 use crate::triangles::Front;
+
+/// Cholesky in `f32` replaces up to this many lost pivots, enough for a floating body's six. Each
+/// costs CG about three steps, so with more it is quicker to start again in `f64`.
+const SPARE_PIVOTS: isize = 8;
+/// A factorisation of fewer nominal nanoseconds replaces none, as it is cheap to repeat in `f64`.
+const QUICK_TIME: f64 = 2e7;
 
 /// The ordering and the symbolic factorisation of a square matrix.
 pub struct Analysis {
@@ -40,28 +46,20 @@ impl Analysis {
         }
         let progress = Progress::new(monitor, 1.0);
         progress.poll()?;
-        let analysis = if kind == Kind::Lu {
-            let (scaling, row_of) = Scaling::general(a, &progress)?;
-            let graph = match (0..).zip(&row_of).all(|(j, &i)| i == j) {
-                true => Graph::of(a, false),
-                false => {
-                    let rows = row_of.iter().map(|&i| a.entries(i as usize));
-                    Graph::of(Csr::from_rows(a.cols, rows).view(), false)
-                }
-            };
-            let matched = Some((Arc::new(scaling), checksum(a.values)));
-            Self::on_graph(a, kind, graph, Some(&row_of), &progress)?.map(|analysis| Self {
-                matched,
-                ..analysis
-            })
+        if kind != Kind::Lu {
+            return Self::on_graph(a, kind, Graph::of(a, true), None, &progress);
+        }
+        let (scaling, row_of) = Scaling::general(a, &progress)?;
+        let graph = if (0..).zip(&row_of).all(|(j, &i)| i == j) {
+            Graph::of(a, false)
         } else {
-            // Rounding may leave a zero on one side of the diagonal only. That is rare, and shows.
-            match Self::on_graph(a, kind, Graph::of(a, true), None, &progress)? {
-                None => Self::on_graph(a, kind, Graph::of(a, false), None, &progress)?,
-                analysis => analysis,
-            }
+            let rows = row_of.iter().map(|&i| a.entries(i as usize));
+            Graph::of(Csr::from_rows(a.cols, rows).view(), false)
         };
-        Ok(analysis.expect("the graph of A + Aᵀ has every entry"))
+        Ok(Self {
+            matched: Some((Arc::new(scaling), checksum(a.values))),
+            ..Self::on_graph(a, kind, graph, Some(&row_of), &progress)?
+        })
     }
 
     /// Orders the graph of `a`, whose row `row_of[j]` has been moved to row j.
@@ -71,16 +69,15 @@ impl Analysis {
         graph: Graph,
         row_of: Option<&[u32]>,
         progress: &Progress<'_>,
-    ) -> Result<Option<Self>, Failure> {
+    ) -> Result<Self, Failure> {
         let ordering =
             order_until(&graph, &|| progress.poll().is_err()).ok_or(Failure::Interrupted)?;
         drop(graph);
         let (tree, position) = assembly_tree(&ordering.parent, &ordering.counts);
-        let mut order = vec![0; a.rows()];
-        position
-            .into_iter()
-            .zip(ordering.order)
-            .for_each(|(k, i)| order[k as usize] = i);
+        let mut order = zeroed(a.rows());
+        for (k, i) in position.into_iter().zip(ordering.order) {
+            order[k as usize] = i;
+        }
         let columns = Arc::new(Permutation::new(order));
         let rows = row_of.map_or(columns.clone(), |row_of| {
             Arc::new(Permutation::new(tabulate(a.rows(), |k| {
@@ -92,22 +89,20 @@ impl Analysis {
         let root = with_sides(a, kind, &orders, |sides| {
             Structure::new(tree, sides, &Scratch::default())
         });
-        Ok(root.map(|root| {
-            let flops = root.sum(&|task| task.supernodes.iter().map(|node| node.flops()).sum());
-            let sides = kind.sides() as f64;
-            let forecast = Forecast {
-                fill: sides * root.entries as f64,
-                flops: sides * flops,
-            };
-            Self {
-                forecast,
-                kind,
-                orders,
-                root,
-                matched: None,
-                nonzeros: a.nonzeros(),
-            }
-        }))
+        let flops = root.sum(&|task| task.supernodes.iter().map(|node| node.flops()).sum());
+        let sides = kind.sides() as f64;
+        let forecast = Forecast {
+            fill: sides * root.entries as f64,
+            flops: sides * flops,
+        };
+        Ok(Self {
+            forecast,
+            kind,
+            orders,
+            root,
+            matched: None,
+            nonzeros: a.nonzeros(),
+        })
     }
 
     /// The most memory that a factorisation takes on any number of threads, unless pivots are
@@ -161,6 +156,7 @@ impl Analysis {
             .root
             .sum(&|task| task.supernodes.iter().map(|node| node.time()).sum());
         let progress = Progress::new(monitor, time);
+        let spare_pivots = if time > QUICK_TIME { SPARE_PIVOTS } else { 0 };
         let scaling = match (kind, &self.matched) {
             (Kind::Cholesky, _) => Arc::new(Scaling::definite(a)?),
             (Kind::Ldlt, _) => Arc::new(Scaling::symmetric(a, &progress)?),
@@ -176,6 +172,7 @@ impl Analysis {
                 scaling: &scaling,
                 progress,
                 scratch,
+                spare_pivots: spare_pivots.into(),
             };
             Factor::new(
                 &factorisation,

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use crate::arena::Block;
 use crate::dense::packed::{area, column};
 use crate::dense::scalar::Scalar;
 
@@ -16,7 +17,7 @@ pub struct Contribution<'a, T> {
     /// Their columns: a trapezoid for each side.
     pub delayed_columns: Vec<T>,
     /// The rest: a triangle for each side.
-    pub border: Vec<T>,
+    pub border: Block<'a, T>,
     /// Each row's place in the parent, in rising order. Until [`Self::shift`], the border's only.
     pub relative: Cow<'a, [u32]>,
 }
@@ -72,7 +73,7 @@ pub fn extend_add<T: Scalar>(
         );
         return;
     }
-    // A fresh page that is read before it is written faults twice.
+    // Blocks are recycled, and a fresh page that is read before it is written faults twice.
     target.fill(T::ZERO);
     for child in children {
         child.add_to(side, target, rows, columns.clone());
@@ -83,22 +84,25 @@ pub fn extend_add<T: Scalar>(
 #[inline(always)]
 fn scatter<T: Scalar>(source: &[T], rows: &[u32], first: usize, target: &mut [T]) {
     const RUN: usize = 8;
-    let add_each = |source: &[T], rows: &[u32], target: &mut [T]| {
-        source
-            .iter()
-            .zip(rows)
-            .for_each(|(&x, &row)| target[row as usize - first] += x);
-    };
     // Chunks counted from the end are the same in every column, so the branch is predicted.
     let ((source_head, source), (rows_head, rows)) =
         (source.as_rchunks::<RUN>(), rows.as_rchunks::<RUN>());
-    add_each(source_head, rows_head, target);
+    scatter_each(source_head, rows_head, first, target);
     for (source, rows) in source.iter().zip(rows) {
         if (rows[RUN - 1] - rows[0]) as usize == RUN - 1 {
             let (source, run) = (*source, &mut target[rows[0] as usize - first..][..RUN]);
-            (0..RUN).for_each(|k| run[k] += source[k]);
+            for k in 0..RUN {
+                run[k] += source[k];
+            }
         } else {
-            add_each(source, rows, target);
+            scatter_each(source, rows, first, target);
         }
+    }
+}
+
+#[inline(always)]
+fn scatter_each<T: Scalar>(source: &[T], rows: &[u32], first: usize, target: &mut [T]) {
+    for (&x, &row) in source.iter().zip(rows) {
+        target[row as usize - first] += x;
     }
 }

@@ -1,12 +1,14 @@
 //! The block diagonal D: its inverse, its inertia and determinant, and its zero pivots.
 
 use crate::dense::packed::Pivot;
-use crate::dense::panel::DOUBTFUL_PIVOT;
+use crate::dense::pivoting::DOUBTFUL_PIVOT;
 use crate::outcome::{Failure, Kind};
 
-/// A pivot is zero if it is under this multiple of the rounding error to be expected in it.
-const ZERO_PIVOT: f64 = 1.0;
-/// Cholesky calls a matrix indefinite only if a pivot is negative by this multiple of that error.
+/// The rounding errors of the elimination itself, in units of ε, without pivoting and with it.
+/// Pivoting lets the entries grow a hundredfold.
+const DEFINITE_ERROR: f64 = 8.0;
+const PIVOTED_ERROR: f64 = 256.0;
+/// Cholesky calls a matrix indefinite only if a pivot is negative by this multiple of its error.
 const NEGATIVE_PIVOT: f64 = 1e3;
 
 /// Blocks of order 1 and 2, in the order of elimination. A zero pivot is exactly 0.
@@ -84,18 +86,23 @@ impl Diagonal {
     /// Sets to zero the pivots that are no larger than their rounding errors.
     ///
     /// Pivot k is uᵀAv, where u and v are the rows k of L⁻¹ and U⁻¹, so rounding A changes it by
-    /// about ε‖u‖‖v‖. `amplification[k]` estimates ‖u‖‖v‖.
+    /// about ε‖u‖‖v‖. `amplification[k]` estimates ‖u‖‖v‖. The elimination's own errors are larger,
+    /// but of mixed signs, so they add up to about the square root.
     pub fn drop_noise(&mut self, kind: Kind, amplification: &[f64]) -> Result<(), Failure> {
         let mut noise = Vec::new();
         for (k, block) in self.blocks() {
-            let error = f64::EPSILON * amplification[k];
+            let own = if kind == Kind::Cholesky {
+                DEFINITE_ERROR
+            } else {
+                PIVOTED_ERROR
+            };
+            let error = f64::EPSILON * (amplification[k] + own * amplification[k].max(1.0).sqrt());
             let is_negative = kind == Kind::Cholesky && block[0].diagonal < 0.0;
-            let limit = error
-                * if is_negative {
-                    NEGATIVE_PIVOT
-                } else {
-                    ZERO_PIVOT
-                };
+            let limit = if is_negative {
+                NEGATIVE_PIVOT * error
+            } else {
+                error
+            };
             if magnitude(block) <= limit.min(DOUBTFUL_PIVOT) {
                 noise.push(k..k + block.len());
             } else if is_negative {

@@ -10,11 +10,11 @@
 //! This crate is internal: depend on `krylith`, whose API is the stable one.
 
 mod analysis;
+mod arena;
 mod assembly;
 mod dense;
 mod diagonal;
 mod factor;
-mod legacy;
 mod matching;
 mod multifrontal;
 mod outcome;
@@ -25,5 +25,4 @@ mod triangles;
 
 pub use analysis::{Analysis, CholeskyAnalysis};
 pub use factor::Factor;
-pub use legacy::{Lu, LuAnalysis, SymmetricAnalysis, SymmetricFactor};
 pub use outcome::{Failure, Forecast, Kind, Monitor, UNMONITORED};

@@ -5,13 +5,16 @@
 //! a front are the delayed ones of its children, then its own columns, then its border.
 
 use std::ops::Range;
+use std::sync::atomic::AtomicIsize;
 
-use krylith_cpu::memory::{split_by, zeroed};
+use krylith_cpu::memory::{prefetch, reserved, split_by};
 use rayon::prelude::*;
 
+use crate::arena::{Arena, allocate};
 use crate::assembly::{Contribution, extend_add};
 use crate::dense::packed::{Pivot, area, index};
-use crate::dense::panel::{Candidates, Panel};
+use crate::dense::panel::Panel;
+use crate::dense::pivoting::Candidates;
 use crate::dense::product::Product;
 use crate::dense::scalar::Scalar;
 use crate::outcome::{Failure, Kind, Progress};
@@ -32,6 +35,8 @@ pub struct Factorisation<'a> {
     pub scaling: &'a Scaling,
     pub progress: Progress<'a>,
     pub scratch: Scratch,
+    /// How many more pivots Cholesky may lose to rounding in `f32`, and replace.
+    pub spare_pivots: AtomicIsize,
 }
 
 /// What a task leaves: its part of the factors, its part of D, and its last Schur complement.
@@ -41,13 +46,17 @@ struct Finished<'a, T> {
     contribution: Contribution<'a, T>,
 }
 
-impl<'a> Factorisation<'a> {
+impl Factorisation<'_> {
     /// Computes the triangles and D.
     pub fn run<T: Scalar>(&self) -> Result<(Triangles<T>, Vec<Pivot<f64>>), Failure> {
         self.progress.poll()?;
         let mut values = allocate(self.sides.len() * self.root.entries)?;
-        let Finished { branch, pivots, .. } = self.task::<T>(self.root, &mut values)?;
-        let mut wide = Vec::with_capacity(branch.pivots);
+        let arena = Arena::new(self.sides.len() * self.root.peak)?;
+        let (branch, pivots) = self
+            .task::<T>(self.root, &arena, &mut values)
+            .map(|root| (root.branch, root.pivots))?;
+        drop(arena);
+        let mut wide = reserved(branch.pivots);
         for pivots in pivots {
             wide.extend(pivots.iter().map(|d| Pivot {
                 diagonal: d.diagonal.wide(),
@@ -65,9 +74,10 @@ impl<'a> Factorisation<'a> {
     }
 
     /// Factorises a task and those below it into `values`, which has the room that was forecast.
-    fn task<T: Scalar>(
-        &self,
+    fn task<'a, T: Scalar>(
+        &'a self,
         task: &'a Structure,
+        arena: &'a Arena<T>,
         values: &mut [T],
     ) -> Result<Finished<'a, T>, Failure> {
         let lengths = task
@@ -78,6 +88,7 @@ impl<'a> Factorisation<'a> {
         let (below, room) = values.split_at_mut(lengths.clone().sum());
         let mut worker = Worker {
             shared: self,
+            arena,
             branch: Branch::new(task, forecast),
             room,
             used: 0,
@@ -92,7 +103,7 @@ impl<'a> Factorisation<'a> {
                 .par_iter()
                 .zip(split_by(below, lengths))
                 .with_max_len(1);
-            let children = children.map(|(child, values)| self.task(child, values));
+            let children = children.map(|(child, values)| self.task(child, arena, values));
             for child in children.collect::<Result<Vec<_>, _>>()? {
                 worker
                     .owners
@@ -126,6 +137,9 @@ impl<'a> Factorisation<'a> {
         let (row_scale, column_scale) = (self.scaling.side(side), self.scaling.side(1 - side));
         let delayed = front.delayed();
         for (k, j) in (delayed..).zip(columns) {
+            if let Some(&later) = matrix.columns.order.get(j + 8) {
+                prefetch(column_scale, later as usize);
+            }
             let scale = column_scale[matrix.columns.order[j] as usize];
             let column = &mut panel[index(front.rows(), k, k)..];
             matrix.visit(j, j, |position, i, value| {
@@ -145,7 +159,8 @@ enum Owner {
 
 /// The state of one task.
 struct Worker<'a, 'b, T> {
-    shared: &'b Factorisation<'a>,
+    shared: &'a Factorisation<'a>,
+    arena: &'a Arena<T>,
     branch: Branch<T>,
     room: &'b mut [T],
     used: usize,
@@ -220,7 +235,10 @@ impl<'a, T: Scalar> Worker<'a, '_, T> {
         relative: &'a [u32],
     ) -> Result<(), Failure> {
         let Factorisation {
-            kind, ref progress, ..
+            kind,
+            ref progress,
+            ref spare_pivots,
+            ..
         } = *self.shared;
         let (rows, summed, border) = (front.rows(), front.summed as usize, front.border as usize);
         let (sides, panel_len, border_len) =
@@ -235,7 +253,7 @@ impl<'a, T: Scalar> Worker<'a, '_, T> {
             overflow.push(allocate(sides * panel_len)?);
             &mut overflow[!front.start]
         };
-        let mut schur = allocate(sides * border_len)?;
+        let mut schur = self.arena.block(sides * border_len)?;
         for side in 0..sides {
             let panel = &mut panels[side * panel_len..][..panel_len];
             let schur = &mut schur[side * border_len..][..border_len];
@@ -267,6 +285,7 @@ impl<'a, T: Scalar> Worker<'a, '_, T> {
         let eliminated = Panel {
             candidates,
             pivots: &mut self.pivots[first_pivot..],
+            spare_pivots,
             progress,
         }
         .eliminate()?;
@@ -306,12 +325,4 @@ impl<'a, T: Scalar> Worker<'a, '_, T> {
         });
         Ok(())
     }
-}
-
-/// Zeros, or an error where so many cannot be had.
-fn allocate<T: Scalar>(len: usize) -> Result<Vec<T>, Failure> {
-    if len > 1 << 23 && Vec::<T>::new().try_reserve_exact(len).is_err() {
-        return Err(Failure::TooLarge);
-    }
-    Ok(zeroed(len))
 }

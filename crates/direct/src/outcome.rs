@@ -40,7 +40,7 @@ pub enum Failure {
     Indefinite,
     /// No finite pivot could be found.
     Singular,
-    /// A pivot was lost to rounding in `f32`.
+    /// Pivots were lost to rounding in `f32`, or Cholesky in `f32` met negative ones.
     NeedsDouble,
     /// The monitor asked to stop.
     Interrupted,

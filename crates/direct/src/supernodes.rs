@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use krylith_cpu::memory::zeroed;
+use krylith_cpu::memory::{tabulate, zeroed};
 
 use crate::dense::packed::area;
 
@@ -91,8 +91,8 @@ pub fn assembly_tree(parent: &[u32], counts: &[u32]) -> (Task, Vec<u32>) {
 fn amalgamate(parent: &[u32], counts: &[u32]) -> Vec<bool> {
     let size = parent.len();
     // Lists of children, each with its longest column first, as that one adds the fewest zeros.
-    let (mut first_child, mut sibling) = (vec![NONE; size], vec![NONE; size]);
-    let (mut columns, mut zeros) = (vec![1u32; size], vec![0f32; size]);
+    let (mut first_child, mut sibling) = (tabulate(size, |_| NONE), zeroed::<u32>(size));
+    let (mut columns, mut zeros) = (tabulate(size, |_| 1u32), zeroed::<f32>(size));
     let mut joins = vec![false; size];
     for j in 0..size {
         let mut next = first_child[j];

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use krylith_core::CsrView;
-use krylith_cpu::memory::{reserved, zeroed};
+use krylith_cpu::memory::{prefetch, reserved, zeroed};
 use rayon::prelude::*;
 
 use crate::supernodes::{Supernode, Task};
@@ -41,10 +41,35 @@ impl Side<'_> {
     /// position `j`, from position `first` down.
     #[inline(always)]
     pub fn visit(self, j: usize, first: usize, mut visit: impl FnMut(u32, usize, f64)) {
-        for (i, value) in self.lines.entries(self.columns.order[j] as usize) {
-            let position = self.rows.position[i];
-            if position as usize >= first && value != 0.0 {
-                visit(position, i, value);
+        self.prefetch_after(j);
+        let (rows, values) = self.lines.row(self.columns.order[j] as usize);
+        let position = |i: u32| self.rows.position[i as usize];
+        for (rows, values) in rows.chunks(64).zip(values.chunks(64)) {
+            // A mask, as a branch on each entry would be mispredicted half the time.
+            let mut wanted = 0u64;
+            for &i in rows.iter().rev() {
+                wanted = 2 * wanted + u64::from(position(i) as usize >= first);
+            }
+            while wanted != 0 {
+                let k = wanted.trailing_zeros() as usize;
+                wanted &= wanted - 1;
+                if values[k] != 0.0 {
+                    visit(position(rows[k]), rows[k] as usize, values[k]);
+                }
+            }
+        }
+    }
+
+    /// Columns are visited in order of position, which is no order in memory.
+    #[inline(always)]
+    fn prefetch_after(self, j: usize) {
+        if let Some(&[near, .., far]) = self.columns.order.get(j + 4..j + 12) {
+            prefetch(self.lines.offsets, far as usize);
+            prefetch(&self.rows.position, far as usize);
+            let span = self.lines.span(near as usize);
+            for k in [span.start, span.start + span.len() / 2, span.end] {
+                prefetch(self.lines.columns, k);
+                prefetch(self.lines.values, k);
             }
         }
     }
@@ -82,8 +107,8 @@ pub struct Structure {
 }
 
 impl Structure {
-    /// Finds the structure, or `None` if the matrix has an entry that the tree does not allow for.
-    pub fn new(task: Task, sides: &[Side<'_>], scratch: &Scratch) -> Option<Self> {
+    /// Finds the structure of a task whose tree comes from an ordering of this matrix.
+    pub fn new(task: Task, sides: &[Side<'_>], scratch: &Scratch) -> Self {
         let Task {
             children,
             supernodes,
@@ -95,7 +120,7 @@ impl Structure {
                 let children = children.into_par_iter().with_max_len(1);
                 children
                     .map(|child| Self::new(child, sides, scratch))
-                    .collect::<Option<_>>()?
+                    .collect()
             }
         };
         let mut structure = Self {
@@ -109,8 +134,8 @@ impl Structure {
         };
         scratch.lend(sides[0].lines.rows(), |local| {
             structure.find_borders(sides, local)
-        })?;
-        Some(structure)
+        });
+        structure
     }
 
     /// Where the last supernode's border lies in `borders`.
@@ -120,7 +145,7 @@ impl Structure {
     }
 
     /// Each border is the union of the children's and of the matrix's own entries.
-    fn find_borders(&mut self, sides: &[Side<'_>], local: &mut [u32]) -> Option<()> {
+    fn find_borders(&mut self, sides: &[Side<'_>], local: &mut [u32]) {
         let mut relative: Vec<u32> = reserved(self.borders.capacity());
         // The borders that wait for a parent, each with the task below that holds it, if any.
         let tops = self.children.iter().map(Self::top);
@@ -133,7 +158,7 @@ impl Structure {
             let children = stack.len() - node.children as usize;
             border.clear();
             // `local` needs no clearing: its entry counts only if `border` confirms it.
-            let mut add = |row: u32| {
+            let mut add = |border: &mut Vec<u32>, row: u32| {
                 if border.get(local[row as usize] as usize) != Some(&row) {
                     local[row as usize] = border.len() as u32;
                     border.push(row);
@@ -141,15 +166,19 @@ impl Structure {
             };
             for (task, span) in &stack[children..] {
                 let rows = &task.map_or(&self.borders, |k| &self.children[k].borders)[span.clone()];
-                if rows.first().is_some_and(|&row| (row as usize) < first) {
-                    return None;
+
+                for &row in &rows[rows.partition_point(|&row| (row as usize) < end)..] {
+                    add(&mut border, row);
                 }
-                rows.iter()
-                    .filter(|&&row| row as usize >= end)
-                    .for_each(|&row| add(row));
             }
-            for side in sides {
-                (first..end).for_each(|j| side.visit(j, end, |row, _, _| add(row)));
+            // The ordering's count bounds the border, and the children have often filled it.
+            for j in first..end {
+                if border.len() == node.border as usize {
+                    break;
+                }
+                for side in sides {
+                    side.visit(j, end, |row, _, _| add(&mut border, row));
+                }
             }
             border.sort_unstable();
             node.border = border.len() as u32;
@@ -175,7 +204,6 @@ impl Structure {
             first = end;
         }
         self.relative = Arc::new(relative);
-        Some(())
     }
 
     /// Each supernode with the positions of its columns, and where its border lies.

@@ -8,10 +8,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use krylith_core::Real;
-use pulp::Arch;
 
 use crate::dense::packed::area;
-use crate::dense::substitution::UnitTrapezoid;
+use crate::dense::scalar::vectorised;
+use crate::dense::substitution::{UnitTrapezoid, add_multiple};
 use crate::symbolic::Structure;
 
 /// A factorised front.
@@ -244,13 +244,13 @@ impl Sweep {
                 branch.for_each_from_below(first_vectors.workspace, |x, to| {
                     add(&mut vectors.workspace[to], x)
                 });
-                Arch::new().dispatch(
+                vectorised(
                     #[inline(always)]
                     || self.forward(branch, values, vectors),
                 );
             }
             Direction::Backward => {
-                Arch::new().dispatch(
+                vectorised(
                     #[inline(always)]
                     || self.backward(branch, values, &mut vectors),
                 );
@@ -359,7 +359,7 @@ const FITS: &str = "the fronts add up to their task";
 
 #[inline(always)]
 fn add<const R: usize>(sum: &mut [f64; R], term: &[f64; R]) {
-    (0..R).for_each(|r| sum[r] += term[r]);
+    add_multiple(sum, 1.0, *term);
 }
 
 /// Makes the exchanges of pivoting, in which row k took the place of row `swaps[k]`.

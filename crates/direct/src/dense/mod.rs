@@ -2,7 +2,7 @@
 
 pub mod packed;
 pub mod panel;
-mod pivoting;
+pub mod pivoting;
 pub mod product;
 pub mod scalar;
 pub mod substitution;

@@ -1,14 +1,13 @@
 //! The elimination of a front's fully summed columns, by recursive halving.
 
 use std::ops::Range;
-
-use pulp::Arch;
+use std::sync::atomic::{AtomicIsize, Ordering};
 
 use super::packed::{Pivot, area};
-use super::pivoting::Choice;
-pub use super::pivoting::{Candidates, DOUBTFUL_PIVOT};
+use super::pivoting::{Candidates, Choice};
+
 use super::product::Product;
-use super::scalar::Scalar;
+use super::scalar::{Scalar, vectorised};
 use crate::outcome::{Failure, Progress};
 
 /// This many columns are eliminated one at a time, and pivots are sought among them first.
@@ -19,6 +18,8 @@ pub struct Panel<'a, T> {
     pub candidates: Candidates<'a, T>,
     /// One for each column.
     pub pivots: &'a mut [Pivot<T>],
+    /// How many more lost pivots the whole factorisation may replace.
+    pub spare_pivots: &'a AtomicIsize,
     pub progress: &'a Progress<'a>,
 }
 
@@ -104,7 +105,7 @@ impl<T: Scalar> Panel<'_, T> {
 
     /// The same as `by_halves`, one pivot at a time, until every column left has been rejected.
     fn by_columns(&mut self, columns: Range<usize>) -> Result<usize, Failure> {
-        Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 let Range {
@@ -127,6 +128,11 @@ impl<T: Scalar> Panel<'_, T> {
                         self.candidates.swap(next, untried);
                         continue;
                     };
+                    if choice == Choice::Replaced
+                        && self.spare_pivots.fetch_sub(1, Ordering::Relaxed) <= 0
+                    {
+                        return Err(Failure::NeedsDouble);
+                    }
                     let source = next..next + self.divide(next, choice);
                     next = source.end;
                     let shape = (self.candidates.rows - next, end - next);
@@ -163,14 +169,14 @@ impl<T: Scalar> Panel<'_, T> {
             return 2;
         }
         let mut inverse = T::ZERO;
-        if choice == Choice::Single {
+        if choice != Choice::Zero {
             self.pivots[p].diagonal = sides[0][start];
             inverse = T::of(1.0) / sides[0][start];
         }
         for side in &mut sides[..kind.sides()] {
-            side[start + 1..start + len]
-                .iter_mut()
-                .for_each(|x| *x = (*x * inverse).flushed());
+            for x in &mut side[start + 1..start + len] {
+                *x = (*x * inverse).flushed();
+            }
         }
         1
     }

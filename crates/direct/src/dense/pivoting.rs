@@ -17,6 +17,9 @@ const SMALL_GROWTH: f64 = 4.0;
 const ROW_GROWTH: f64 = 1e6;
 /// A Cholesky pivot in `f32` must keep this much of its diagonal entry, which leaves it one digit.
 const LEAST_SINGLE_PIVOT: f64 = 1e-6;
+/// An inaccurate small pivot can cancel a later diagonal entry a few times over. A lost pivot whose
+/// column is larger than that is not replaced.
+const LARGEST_REPLACED: f64 = 10.0;
 /// Rounding can make a semi-definite matrix's pivot negative, but not by this much in `f64`.
 pub const DOUBTFUL_PIVOT: f64 = 1e-4;
 
@@ -26,6 +29,8 @@ pub enum Choice {
     /// The row and the column are zero to rounding.
     Zero,
     Single,
+    /// A single pivot that stands in for one lost to rounding.
+    Replaced,
     Pair,
 }
 
@@ -60,19 +65,19 @@ impl<T: Scalar> Candidates<'_, T> {
     }
 
     #[inline(always)]
-    fn definite(&self, p: usize) -> Result<Choice, Failure> {
+    fn definite(&mut self, p: usize) -> Result<Choice, Failure> {
         let column = self.column(0, p);
         let pivot = column[0].wide();
-        if pivot
-            > if T::IS_SINGLE {
-                LEAST_SINGLE_PIVOT
-            } else {
-                T::EPSILON
-            }
-        {
+        if pivot > LEAST_SINGLE_PIVOT || !T::IS_SINGLE && pivot > T::EPSILON {
             return Ok(Choice::Single);
         } else if T::IS_SINGLE {
-            return Err(Failure::NeedsDouble);
+            // This bounds the column of L by 1. CG makes up for the change, which is of rank one.
+            let replacement = largest(column).max(LEAST_SINGLE_PIVOT);
+            if pivot.is_nan() || replacement > LARGEST_REPLACED {
+                return Err(Failure::NeedsDouble);
+            }
+            self.sides[0][index(self.rows, p, p)] = T::of(replacement);
+            return Ok(Choice::Replaced);
         }
         // In a semi-definite matrix aᵢⱼ² ≤ aᵢᵢ aⱼⱼ, and the scaled diagonal is under 2.
         let is_small = largest(&column[1..]).powi(2) <= 4.0 * pivot.abs() + T::EPSILON.sqrt();
@@ -137,7 +142,7 @@ impl<T: Scalar> Candidates<'_, T> {
         }
         self.swap_rows(p, p + best);
         let in_row = largest(&self.column(1, p)[1..]);
-        if in_column.max(in_row) <= T::EPSILON {
+        if pivot <= T::EPSILON && in_column.max(in_row) <= T::EPSILON {
             return Some(Choice::Zero);
         }
         (pivot * ROW_GROWTH >= in_row).then_some(Choice::Single)

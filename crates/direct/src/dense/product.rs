@@ -13,7 +13,7 @@ use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::packed::{Pivot, area, index};
-use super::scalar::Scalar;
+use super::scalar::{Scalar, vectorised};
 use crate::outcome::{Failure, Progress};
 
 /// Columns of the block in registers. With two vectors of rows, it fills twelve of AVX2's sixteen.
@@ -22,7 +22,7 @@ const WIDTH: usize = 6;
 const DEPTH: usize = 256;
 /// Bytes of each column of L in one pass, so that 192 KiB of it stay in the second cache.
 const HEIGHT_BYTES: usize = 768;
-/// The side of a parallel task's share of C. It is a multiple of every block's height.
+/// The side of a parallel task's share of C. A third of it is a multiple of any block's height.
 const TILE: usize = 576;
 /// Fewer multiply-adds than this, some 50 µs, stay on one thread.
 const PARALLEL_FLOPS: usize = 1 << 20;
@@ -49,12 +49,12 @@ impl<'a, T: Scalar> Product<'a, T> {
         (rows, columns): (usize, usize),
         progress: &Progress<'_>,
     ) -> Result<(), Failure> {
-        let (arch, depth) = (Arch::new(), self.pivots.len());
+        let depth = self.pivots.len();
         if depth == 0 || columns == 0 {
             return Ok(());
         }
         if depth == 1 || rows <= WIDTH {
-            arch.dispatch(
+            vectorised(
                 #[inline(always)]
                 || self.subtract_by_columns(target, (rows, columns)),
             );
@@ -62,24 +62,27 @@ impl<'a, T: Scalar> Product<'a, T> {
         }
         let target = Target::new(&mut target[..area(rows, columns)], rows);
         let run = |rows, columns| {
-            arch.dispatch(Tile {
+            Arch::new().dispatch(Tile {
                 product: self,
                 target: &target,
                 rows,
                 columns,
             })
         };
-        if columns <= TILE && (rows <= TILE || depth * area(rows, columns) < PARALLEL_FLOPS) {
+        if columns <= TILE && (rows <= TILE / 3 || depth * area(rows, columns) < PARALLEL_FLOPS) {
             run(0..rows, 0..columns);
             return Ok(());
         }
+        // Lower tiles copy U more often, but balance the threads where there would be few.
+        let is_large = area(rows, columns) > 6 * (rayon::current_num_threads() - 1) * TILE * TILE;
+        let height = if is_large { TILE } else { TILE / 3 };
         // Rows are counted from the bottom, so that only the blocks on the diagonal are ragged.
         let strip = |j: usize| {
-            let ends = (j + 1..rows + 1).rev().step_by(TILE);
+            let ends = (j + 1..rows + 1).rev().step_by(height);
             ends.map(move |end| {
                 (
-                    j.max(end.saturating_sub(TILE))..end,
-                    j..columns.min(j + TILE),
+                    j.max(end.saturating_sub(height))..end,
+                    j..columns.min(j + TILE).min(end),
                 )
             })
         };
@@ -113,10 +116,9 @@ impl<'a, T: Scalar> Product<'a, T> {
                 }
                 let column;
                 (column, rest) = rest.split_at_mut(rows - j);
-                column
-                    .iter_mut()
-                    .zip(&left[j..])
-                    .for_each(|(c, &l)| *c -= l * factor);
+                for (c, &l) in column.iter_mut().zip(&left[j..]) {
+                    *c -= l * factor;
+                }
             }
         }
     }
@@ -251,9 +253,13 @@ impl<T: Scalar> Tile<'_, T> {
         let (height, product) = (size_of::<Block>() / size_of::<T>(), self.product);
         for (mut at, k) in pass.enumerate() {
             let column = &product.tail(product.left, k, self.target.rows)[rows.clone()];
+            // Four columns on, as each is too short for the hardware to prefetch.
+            let mut lead = 4 * (product.rows - k) + column.len();
             let blocks = column.rchunks_exact(height);
             let top = blocks.remainder();
             for block in blocks {
+                lead -= height;
+                prefetch(column, lead);
                 panels[at] = pod_read_unaligned(cast_slice(block));
                 at += stride;
             }
@@ -274,17 +280,35 @@ impl<T: Scalar> Tile<'_, T> {
     #[inline(always)]
     fn copy_right(&self, pass: Range<usize>, stride: usize, panels: &mut [[T; WIDTH]]) {
         let (product, len) = (self.product, self.target.rows);
-        for (at, k) in pass.enumerate() {
-            let diagonal = product.pivots[k].diagonal;
-            let column = &product.tail(product.right, k, len)[self.columns.clone()];
-            let (whole, rest) = column.as_chunks::<WIDTH>();
-            for (panel, entries) in whole.iter().enumerate() {
-                let copy = &mut panels[panel * stride + at];
-                (0..WIDTH).for_each(|c| copy[c] = entries[c] * diagonal);
+        let whole = self.columns.len() / WIDTH;
+        let column =
+            |k| product.tail(product.right, k, len)[self.columns.clone()].as_chunks::<WIDTH>();
+        // Several columns at a time, so that the copies fill whole cache lines.
+        const GROUP: usize = 8;
+        for first in pass.clone().step_by(GROUP) {
+            let pivots = &product.pivots[first..pass.end.min(first + GROUP)];
+            let mut columns = [&[][..]; GROUP];
+            for (k, entries) in (first..pass.end).zip(&mut columns) {
+                *entries = column(k).0;
             }
+            for panel in 0..whole {
+                let copies = &mut panels[panel * stride + first - pass.start..];
+                for ((copy, column), pivot) in copies.iter_mut().zip(&columns).zip(pivots) {
+                    let mut entries = column[panel];
+                    for u in &mut entries {
+                        *u = *u * pivot.diagonal;
+                    }
+                    *copy = entries;
+                }
+            }
+        }
+        for (at, k) in pass.enumerate() {
+            let (diagonal, rest) = (product.pivots[k].diagonal, column(k).1);
             if !rest.is_empty() {
-                let copy = &mut panels[whole.len() * stride + at];
-                (0..WIDTH).for_each(|c| copy[c] = rest.get(c).map_or(T::ZERO, |&u| u * diagonal));
+                let copy = &mut panels[whole * stride + at];
+                for (c, copy) in copy.iter_mut().enumerate() {
+                    *copy = rest.get(c).map_or(T::ZERO, |&u| u * diagonal);
+                }
             }
             if let Some((coupling, other)) = product.partner(k, len) {
                 for (j, &u) in other[self.columns.clone()].iter().enumerate() {
@@ -340,7 +364,9 @@ impl<T: Scalar> Tile<'_, T> {
             for (j, sums) in (j..self.columns.end.min(end)).zip(&spilled) {
                 let entries = segment(j.max(end.saturating_sub(height)), j);
                 let sums: &[T] = &cast_slice(sums)[height - entries.len()..];
-                entries.iter_mut().zip(sums).for_each(|(c, &sum)| *c -= sum);
+                for (c, &sum) in entries.iter_mut().zip(sums) {
+                    *c -= sum;
+                }
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use bytemuck::Pod;
 use krylith_core::Real;
-use pulp::Simd;
+use pulp::{Arch, Simd};
 
 /// `f32` or `f64`.
 pub trait Scalar: Real {
@@ -53,6 +53,15 @@ macro_rules! scalar {
 
 scalar!(f32, 1e-14, f32s, splat_f32s, mul_add_e_f32s);
 scalar!(f64, 1e-120, f64s, splat_f64s, mul_add_e_f64s);
+
+/// Runs a closure marked `#[inline(always)]`, compiled for the processor's widest vectors.
+///
+/// The bound makes the closure `FnOnce`. Any other is called through a shim that is not inlined,
+/// and so is compiled for the baseline.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    Arch::new().dispatch(work)
+}
 
 /// The largest magnitude, NaNs aside, or 0 for no values.
 #[inline(always)]

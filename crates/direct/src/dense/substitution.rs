@@ -6,17 +6,23 @@
 use std::ops::Range;
 
 use krylith_core::Real;
-use pulp::Arch;
+use krylith_cpu::memory::prefetch;
 use rayon::prelude::*;
 
-use super::packed::index;
+use super::packed::{column, index};
+use super::scalar::vectorised;
 
 /// Columns taken at once, which share the loads and stores of the vector.
 const GROUP: usize = 4;
+/// Rows taken at once with one vector, which fill the SIMD lanes. Several vectors fill them anyway.
+const LANES: usize = 8;
 /// Large fronts are solved this many columns at a time, with the rows below them in parallel.
 const BLOCK: usize = 256;
 /// Entries for one parallel task: about 100 µs.
 const TASK_ENTRIES: usize = 1 << 18;
+/// With fewer entries than this, setting up the groups takes longer than the arithmetic.
+const TINY: usize = 64;
+const LARGE: usize = 2 * TASK_ENTRIES;
 
 /// The first `columns` columns of a packed triangle, whose diagonal counts as 1.
 #[derive(Clone, Copy)]
@@ -30,18 +36,47 @@ impl<'a, T: Real> UnitTrapezoid<'a, T> {
     /// w = L⁻¹w, where L is the identity in the columns after the trapezoid's.
     #[inline(always)]
     pub fn forward<const R: usize>(self, w: &mut [[f64; R]]) {
-        match self.rows * self.columns < 2 * TASK_ENTRIES {
-            true => self.forward_within(0..self.columns, w),
-            false => self.forward_by_blocks(w),
+        match self.rows * self.columns {
+            ..TINY => self.forward_by_columns(w),
+            TINY..LARGE => self.forward_within(0..self.columns, w),
+            _ => self.forward_by_blocks(w),
         }
     }
 
     /// w = L⁻ᵀw.
     #[inline(always)]
     pub fn backward<const R: usize>(self, w: &mut [[f64; R]]) {
-        match self.rows * self.columns < 2 * TASK_ENTRIES {
-            true => self.backward_within(0..self.columns, w),
-            false => self.backward_by_blocks(w),
+        match self.rows * self.columns {
+            ..TINY => self.backward_by_columns(w),
+            TINY..LARGE => self.backward_within(0..self.columns, w),
+            _ => self.backward_by_blocks(w),
+        }
+    }
+
+    /// Column `j` below its diagonal.
+    #[inline(always)]
+    fn below(self, j: usize) -> &'a [T] {
+        &self.values[column(self.rows, j)][1..]
+    }
+
+    #[inline(always)]
+    fn forward_by_columns<const R: usize>(self, w: &mut [[f64; R]]) {
+        for j in 0..self.columns {
+            let y = w[j];
+            for (w, l) in w[j + 1..].iter_mut().zip(self.below(j)) {
+                add_multiple(w, -l.wide(), y);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn backward_by_columns<const R: usize>(self, w: &mut [[f64; R]]) {
+        for j in (0..self.columns).rev() {
+            let mut x = w[j];
+            for (&w, l) in w[j + 1..].iter().zip(self.below(j)).rev() {
+                add_multiple(&mut x, -l.wide(), w);
+            }
+            w[j] = x;
         }
     }
 
@@ -54,7 +89,7 @@ impl<'a, T: Real> UnitTrapezoid<'a, T> {
     fn forward_by_blocks<const R: usize>(self, w: &mut [[f64; R]]) {
         for block in self.blocks() {
             let (solved, below) = w.split_at_mut(block.end);
-            Arch::new().dispatch(
+            vectorised(
                 #[inline(always)]
                 || self.forward_within(block.clone(), solved),
             );
@@ -65,7 +100,7 @@ impl<'a, T: Real> UnitTrapezoid<'a, T> {
                 .enumerate()
                 .for_each(|(k, part)| {
                     let i = block.end + k * height;
-                    Arch::new().dispatch(
+                    vectorised(
                         #[inline(always)]
                         || self.subtract_columns(i, block.start, &solved[block.start..], part),
                     );
@@ -83,12 +118,12 @@ impl<'a, T: Real> UnitTrapezoid<'a, T> {
                 .par_chunks_mut(width)
                 .enumerate()
                 .for_each(|(k, part)| {
-                    Arch::new().dispatch(
+                    vectorised(
                         #[inline(always)]
-                        || self.subtract_dots(block.end, block.start + k * width, below, part),
+                        || self.subtract_dots(block.end, block.start + k * width, below, part, 1),
                     );
                 });
-            Arch::new().dispatch(
+            vectorised(
                 #[inline(always)]
                 || self.backward_within(block, unsolved),
             );
@@ -103,7 +138,7 @@ impl<'a, T: Real> UnitTrapezoid<'a, T> {
             for j in start..end {
                 for i in j + 1..end {
                     let (l, y) = (self.values[index(self.rows, i, j)].wide(), w[j]);
-                    (0..R).for_each(|r| w[i][r] -= l * y[r]);
+                    add_multiple(&mut w[i], -l, y);
                 }
             }
             let (solved, below) = w.split_at_mut(end);
@@ -117,11 +152,11 @@ impl<'a, T: Real> UnitTrapezoid<'a, T> {
             let start = columns.start + group * GROUP;
             let end = columns.end.min(start + GROUP);
             let (unsolved, below) = w.split_at_mut(end);
-            self.subtract_dots(end, start, below, &mut unsolved[start..]);
+            self.subtract_dots(end, start, below, &mut unsolved[start..], -1);
             for i in (start..end).rev() {
                 for j in start..i {
                     let (l, x) = (self.values[index(self.rows, i, j)].wide(), w[i]);
-                    (0..R).for_each(|r| w[j][r] -= l * x[r]);
+                    add_multiple(&mut w[j], -l, x);
                 }
             }
         }
@@ -137,6 +172,13 @@ impl<'a, T: Real> UnitTrapezoid<'a, T> {
         segments
     }
 
+    /// How far ahead of column `j` to prefetch: the next group of columns, or the next few fronts.
+    /// The hardware would restart at every column.
+    #[inline(always)]
+    fn lead(self, j: usize) -> isize {
+        (GROUP * (self.rows - j)).max(2048 / size_of::<T>()) as isize
+    }
+
     /// w −= B y, for the block B whose first entry is (i, j).
     #[inline(always)]
     fn subtract_columns<const R: usize>(
@@ -148,23 +190,55 @@ impl<'a, T: Real> UnitTrapezoid<'a, T> {
     ) {
         let (groups, rest) = y.as_chunks::<GROUP>();
         for (k, &y) in groups.iter().enumerate() {
-            combine(self.segments(i, j + k * GROUP, w.len()), y, w);
+            combine(self.segments(i, j + k * GROUP, w.len()), y, w, self.lead(j));
         }
         for (j, &y) in (j + groups.len() * GROUP..).zip(rest) {
-            combine(self.segments(i, j, w.len()), [y], w);
+            combine(self.segments(i, j, w.len()), [y], w, self.lead(j));
         }
     }
 
-    /// y −= Bᵀw.
+    /// y −= Bᵀw. The columns that are needed next come after B if `step` is 1, and before it if −1.
     #[inline(always)]
-    fn subtract_dots<const R: usize>(self, i: usize, j: usize, w: &[[f64; R]], y: &mut [[f64; R]]) {
+    fn subtract_dots<const R: usize>(
+        self,
+        i: usize,
+        j: usize,
+        w: &[[f64; R]],
+        y: &mut [[f64; R]],
+        step: isize,
+    ) {
         let (groups, rest) = y.as_chunks_mut::<GROUP>();
+        let lead = step * self.lead(j);
         for (k, y) in groups.iter_mut().enumerate() {
-            dots(self.segments(i, j + k * GROUP, w.len()), w, y);
+            dots(self.segments(i, j + k * GROUP, w.len()), w, y, lead);
         }
         for (j, y) in (j + groups.len() * GROUP..).zip(rest) {
-            dots(self.segments(i, j, w.len()), w, std::array::from_mut(y));
+            dots(
+                self.segments(i, j, w.len()),
+                w,
+                std::array::from_mut(y),
+                lead,
+            );
         }
+    }
+}
+
+/// The entries of a column from `first`, in `f64`. It prefetches those that are `lead` further.
+#[inline(always)]
+fn lanes<T: Real>(column: &[T], first: usize, lead: isize) -> [f64; LANES] {
+    prefetch(column, first.wrapping_add_signed(lead));
+    let mut lanes = [0.0; LANES];
+    for (lane, l) in lanes.iter_mut().zip(&column[first..first + LANES]) {
+        *lane = l.wide();
+    }
+    lanes
+}
+
+/// y += a x.
+#[inline(always)]
+pub fn add_multiple<const R: usize>(y: &mut [f64; R], a: f64, x: [f64; R]) {
+    for r in 0..R {
+        y[r] += a * x[r];
     }
 }
 
@@ -174,14 +248,25 @@ fn combine<T: Real, const N: usize, const R: usize>(
     columns: [&[T]; N],
     y: [[f64; R]; N],
     w: &mut [[f64; R]],
+    lead: isize,
 ) {
-    for i in 0..w.len() {
-        let mut row = w[i];
-        for k in 0..N {
-            let l = columns[k][i].wide();
-            (0..R).for_each(|r| row[r] -= l * y[k][r]);
+    let mut done = 0;
+    if R == 1 {
+        for w in w.as_flattened_mut().as_chunks_mut::<LANES>().0 {
+            let mut rows = *w;
+            for k in 0..N {
+                add_multiple(&mut rows, -y[k][0], lanes(columns[k], done, lead));
+            }
+            *w = rows;
+            done += LANES;
         }
-        w[i] = row;
+    }
+    for (i, w) in w.iter_mut().enumerate().skip(done) {
+        let mut row = *w;
+        for k in 0..N {
+            add_multiple(&mut row, -columns[k][i].wide(), y[k]);
+        }
+        *w = row;
     }
 }
 
@@ -191,30 +276,31 @@ fn dots<T: Real, const N: usize, const R: usize>(
     columns: [&[T]; N],
     w: &[[f64; R]],
     y: &mut [[f64; R]; N],
+    lead: isize,
 ) {
-    const LANES: usize = 8;
     let (mut sums, mut done) = ([[0.0; R]; N], 0);
-    // One vector fills the SIMD lanes with its rows, and several fill them with each other.
     if R == 1 && w.len() >= LANES {
-        let mut lanes = [[0.0; LANES]; N];
+        let mut partial = [[0.0; LANES / 2]; N];
         for w in w.as_flattened().as_chunks::<LANES>().0 {
             for k in 0..N {
-                let l = &columns[k][done..done + LANES];
-                (0..LANES).for_each(|i| lanes[k][i] += l[i].wide() * w[i]);
+                let l = lanes(columns[k], done, lead);
+                for i in 0..LANES / 2 {
+                    partial[k][i] += l[i] * w[i] + l[i + LANES / 2] * w[i + LANES / 2];
+                }
             }
             done += LANES;
         }
-        for (sum, [a, b, c, d, e, f, g, h]) in sums.iter_mut().zip(lanes) {
-            sum[0] = ((a + e) + (c + g)) + ((b + f) + (d + h));
+        // Were the sums below in sight, the compiler would vectorise across the columns instead.
+        for (sum, [a, b, c, d]) in sums.iter_mut().zip(std::hint::black_box(partial)) {
+            sum[0] = (a + c) + (b + d);
         }
     }
-    for i in done..w.len() {
+    for (i, &w) in w.iter().enumerate().skip(done) {
         for k in 0..N {
-            let l = columns[k][i].wide();
-            (0..R).for_each(|r| sums[k][r] += l * w[i][r]);
+            add_multiple(&mut sums[k], columns[k][i].wide(), w);
         }
     }
     for k in 0..N {
-        (0..R).for_each(|r| y[k][r] -= sums[k][r]);
+        add_multiple(&mut y[k], -1.0, sums[k]);
     }
 }

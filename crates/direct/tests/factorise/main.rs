@@ -44,6 +44,24 @@ fn refine(a: CsrView<'_>, factor: &mut Factor, b: &[f64], steps: usize) -> Vec<f
     x
 }
 
+/// `steps` of CG, preconditioned by the factors.
+fn conjugate_gradients(a: CsrView<'_>, factor: &mut Factor, b: &[f64], steps: usize) -> Vec<f64> {
+    let (mut x, mut p, mut r, mut rho) = (vec![0.0; b.len()], vec![0.0; b.len()], b.to_vec(), 1.0);
+    for _ in 0..steps {
+        let mut z = r.clone();
+        factor.solve(&mut z);
+        let before = std::mem::replace(&mut rho, dot(&r, &z));
+        p.iter_mut()
+            .zip(z)
+            .for_each(|(p, z)| *p = z + rho / before * *p);
+        let q = product(a, &p);
+        let alpha = rho / dot(&p, &q);
+        x.iter_mut().zip(&p).for_each(|(x, p)| *x += alpha * p);
+        r.iter_mut().zip(q).for_each(|(r, q)| *r -= alpha * q);
+    }
+    x
+}
+
 #[test]
 fn solutions_inertia_and_determinants_are_those_of_dense_factorisations() {
     let shapes = (3..70).map(|size| (size, size % 5)).chain([
@@ -108,10 +126,11 @@ fn units_do_not_matter() {
             .map(|(b, unit)| b * unit)
             .collect();
         for (is_single, steps) in [(false, 0), (true, 8)] {
-            let mut factor = factor(scaled.view(), kind, is_single).unwrap();
+            let case = format!("seed {seed}, single {is_single}");
+            let mut factor = factor(scaled.view(), kind, is_single).expect(&case);
             let y = refine(scaled.view(), &mut factor, &b, steps);
             let y: Vec<f64> = y.iter().zip(&columns).map(|(y, unit)| y * unit).collect();
-            assert!(distance(&y, &x) < 1e-8, "seed {seed}");
+            assert!(distance(&y, &x) < 1e-8, "{case}");
         }
     }
 }
@@ -285,6 +304,31 @@ fn single_precision_says_when_it_loses_a_pivot() {
 }
 
 #[test]
+fn a_long_cholesky_in_single_precision_replaces_a_few_lost_pivots_but_not_many() {
+    // A grid, and then pairs of rows that are equal in `f32`.
+    let grid = grids([24, 24, 24], 1, 0.1, 0.0);
+    let with_pairs = |pairs: usize| {
+        let size = grid.cols + 2 * pairs;
+        let row = |i: usize| match i < grid.cols {
+            true => grid.view().entries(i).collect(),
+            false => [i & !1, i | 1]
+                .map(|j| (j, if i == j { 1.0 + 1e-8 } else { 1.0 }))
+                .to_vec(),
+        };
+        Csr::from_rows(size, (0..size).map(row))
+    };
+    assert_eq!(
+        factor(with_pairs(9).view(), Kind::Cholesky, true).err(),
+        Some(Failure::NeedsDouble)
+    );
+
+    let a = with_pairs(8);
+    let (a, b) = (a.view(), Random::new(0).vector(a.cols));
+    let x = conjugate_gradients(a, &mut factor(a, Kind::Cholesky, true).unwrap(), &b, 8);
+    assert!(distance(&product(a, &x), &b) < 1e-8);
+}
+
+#[test]
 fn degenerate_matrices_give_no_panic() {
     for kind in [Kind::Cholesky, Kind::Ldlt, Kind::Lu] {
         for size in 0..3 {
@@ -350,6 +394,26 @@ fn a_parent_may_have_very_many_children() {
     for kind in [Kind::Ldlt, Kind::Lu] {
         let x = refine(a.view(), &mut factor(a.view(), kind, false).unwrap(), &b, 0);
         assert!(distance(&product(a.view(), &x), &b) < 1e-10);
+    }
+}
+
+#[test]
+fn a_dense_constraint_delays_few_pivots() {
+    for (kind, skew) in [(Kind::Ldlt, 0.0), (Kind::Lu, 0.25)] {
+        let grid = grids([60, 60, 1], 1, 1e-3, skew);
+        let size = grid.cols;
+        let row = |i: usize| match i < size {
+            true => grid.view().entries(i).chain([(size, 1e-3)]).collect(),
+            false => (0..size).map(|j| (j, 1e-3)).collect::<Vec<_>>(),
+        };
+        let a = Csr::from_rows(size + 1, (0..=size).map(row));
+        let (a, b) = (a.view(), Random::new(0).vector(size + 1));
+        let [plain, mut bordered] = [grid.view(), a].map(|a| factor(a, kind, false).unwrap());
+        assert!(
+            bordered.entries() < plain.entries() * 5 / 4 + 4 * size,
+            "{kind:?}"
+        );
+        assert!(distance(&product(a, &refine(a, &mut bordered, &b, 0)), &b) < 1e-9);
     }
 }
 
