@@ -41,7 +41,8 @@ fn a_well_is_found_at_any_centre_and_width() {
 #[test]
 fn a_rounded_function_is_minimised_as_closely_as_its_digits_allow() {
     let exact = |x: &[f64]| (x[0] - 1.0).cosh() + (x[1] - 2.0 * x[0]).powi(2) + 2.0;
-    let roundings: [(fn(f64) -> f64, f64); 3] = [
+    type Round = fn(f64) -> f64;
+    let roundings: [(Round, f64); 3] = [
         (|f| (f * 1e4).round() / 1e4, 0.02),
         (|f| (f * 1e8).round() / 1e8, 1e-4),
         (|f| f64::from(f as f32), 1e-3),
