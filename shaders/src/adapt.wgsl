@@ -1,11 +1,12 @@
-// One thread sets the next proximal step's length and momentum from the sums of the last.
+// One thread chooses the step length and momentum of the next proximal step, from the last step's
+// dot products.
 
 struct Params {
     @align(16) @size(8) growth: real,
     accelerates: u32,
     restarts: u32,
     backtracks: u32,
-    // The places of the scalars.
+    // The indices of the scalars in the shared state.
     step: u32,
     momentum: u32,
     age: u32,

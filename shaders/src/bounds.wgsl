@@ -1,4 +1,5 @@
-// Moves y within bounds or, given a point and its gradient, marks in y the entries free to move.
+// Projects y onto bounds. Or, given a point and its gradient, sets y to the mask of the variables
+// that no bound holds.
 
 alias Params = Sweep;
 

@@ -1,4 +1,4 @@
-// Up to four multiples of vectors, added to y or in its place.
+// A linear combination of up to four vectors, which is added to y or overwrites it.
 
 // The low bits of the flags count the terms.
 const ACCUMULATES = 8u;

@@ -1,4 +1,4 @@
-// Each workgroup's part of x·y.
+// Each workgroup's partial sum of x·y.
 
 alias Params = Sweep;
 

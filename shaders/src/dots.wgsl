@@ -1,4 +1,4 @@
-// Each workgroup's part of p·q and of r·s.
+// Each workgroup's partial sums of p·q and r·s.
 
 alias Params = Sweep;
 

@@ -1,10 +1,11 @@
-// One workgroup adds up partial sums into scalars, then tests the guards that follow.
+// One workgroup adds up partial sums into scalars, and then runs the guards (stopping tests) that
+// were queued after them.
 // Expects GUARDS_PER_FINISH and `is_finite`.
 
 struct Guard {
     @align(16) @size(8) bound: real,
     scalar: u32,
-    // Its place in the trail.
+    // The index in `state.trail` at which the tested value is recorded.
     place: u32,
 }
 
@@ -12,7 +13,7 @@ struct Params {
     guards: array<Guard, GUARDS_PER_FINISH>,
     guard_count: u32,
     partial_count: u32,
-    // Where the sums of the partials and of the spare partials go, or NO_SCALAR.
+    // The scalars that receive the totals of `partials` and of `spare_partials`, or NO_SCALAR.
     result: u32,
     spare_result: u32,
     // Whether the results already hold the sums of earlier partials.

@@ -1,5 +1,6 @@
-// u = Ax follows a proximal step, with each workgroup's part of a bound on the step's curvature.
-// Expects the losses. The factors are the momentum, the scale, and Huber's delta.
+// Updates u = Ax after a proximal step, with each workgroup's partial sum of a bound on the
+// curvature along it. Expects loss.wgsl before it. The scalar factors are the momentum, the scale,
+// and Huber's delta.
 
 alias Params = Sweep;
 

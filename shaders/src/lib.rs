@@ -5,7 +5,7 @@
 //!
 //! This crate is internal: depend on `krylith`, whose API is the stable one.
 
-/// The halt flag, the scalars and the partial sums, which every kernel sees.
+/// The bindings that all kernels share: the stop flag, the scalars and the partial sums.
 pub const STATE: &str = include_str!("state.wgsl");
 /// Sums across invocations, by subgroup operations.
 pub const SUM_SUBGROUP: &str = include_str!("sum_subgroup.wgsl");
@@ -18,7 +18,7 @@ pub const UPDATE: &str = include_str!("update.wgsl");
 pub const DOT: &str = include_str!("dot.wgsl");
 /// Two vector updates, fused with the first stage of two dot products.
 pub const STEP: &str = include_str!("step.wgsl");
-/// The last stage of every reduction, and the guards.
+/// The last stage of every reduction, and the stopping tests on its result.
 pub const FINISH: &str = include_str!("finish.wgsl");
 /// Products of a matrix and a vector.
 pub const PRODUCT: &str = include_str!("product.wgsl");
@@ -35,7 +35,7 @@ pub const LOSS: &str = include_str!("loss.wgsl");
 pub const MISFIT: &str = include_str!("misfit.wgsl");
 /// The proximal step, fused with its momentum.
 pub const PROXIMAL: &str = include_str!("proximal.wgsl");
-/// The image of a proximal step, and its curvature.
+/// Updates Ax after a proximal step, and bounds the loss's curvature along the step.
 pub const FOLLOW: &str = include_str!("follow.wgsl");
-/// The next step length and momentum.
+/// Chooses the next proximal step's length and momentum.
 pub const ADAPT: &str = include_str!("adapt.wgsl");

@@ -5,11 +5,11 @@ const SQUARED = 0u;
 const LOGISTIC = 1u;
 const HUBER = 2u;
 
-// exp(-x) for x >= 0. It stops falling just above the smallest normal number.
+// exp(-x) for x >= 0, clamped to stay just above the smallest normal number.
 fn exp_negative(unbounded: real) -> real {
     let x = min(unbounded, select(real(700), real(86), IS_SINGLE));
     let k = u32(f32(x) * 1.442695 + 0.5);
-    // ln 2 in two parts, of which the first times k is exact.
+    // Cody-Waite reduction: ln 2 is split in two, so that k times the first part is exact.
     let r = (real(k) * 0.693145751953125 - x) + real(k) * 1.4286068203094173e-6;
     var sum = real(1);
     for (var n = select(13, 7, IS_SINGLE); n > 0; n--) {

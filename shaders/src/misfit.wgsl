@@ -1,5 +1,5 @@
-// Passes over scale * sum of w * loss(u, b). Expects the losses, and TASK.
-// The factors are t or the momentum, the scale, and Huber's delta.
+// Evaluates scale * sum of w * loss(u, b), or its derivatives, as TASK selects. Expects loss.wgsl
+// before it. The scalar factors are the step t or the momentum, the scale, and Huber's delta.
 
 const GRADIENT = 0u; // At u + tq, with each workgroup's part of the value and of the slope along q.
 const CURVATURE = 1u;

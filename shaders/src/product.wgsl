@@ -1,8 +1,8 @@
 // Products of one tile of a matrix and a vector.
 // Expects the type `stored` of the values, and SLICE, ROWS, COLUMNS and EPILOGUE.
 //
-// A team of threads shares each row. A slice is SLICE neighbouring threads, whose entries are
-// interleaved so that every read of the matrix is coalesced, however the rows are shared out.
+// One or more threads share each row. The entries of SLICE neighbouring threads are interleaved in
+// memory, so that every read of the matrix is coalesced.
 
 // ROWS: which row a thread works on.
 const SINGLE = 0u; // One thread to a row, in order.
@@ -14,7 +14,7 @@ const WIDE = 0u; // In 32 bits.
 const PACKED = 1u; // In 16 bits, counted from the slice's lowest column.
 const IMPLIED = 2u; // Not at all: the tile is full.
 
-// EPILOGUE: what becomes of s = Ax.
+// EPILOGUE: how the product s = Ax is combined into y.
 const ASSIGN = 0u; // y = s
 const ASSIGN_DOT = 1u; // y = s, with each workgroup's part of x·y
 const ACCUMULATE = 2u; // y += as
@@ -30,7 +30,7 @@ struct Params {
     rows: u32,
     cols: u32,
     lanes: u32,
-    // Where the plan's tables start. That of the slices is first.
+    // The offsets of the tables in `plan`. The table of slices starts at 0.
     row_blocks_at: u32,
     long_rows_at: u32,
     row_list_at: u32,
@@ -45,7 +45,8 @@ struct Params {
 @group(1) @binding(5) var<storage> b: array<real>;
 @group(1) @binding(6) var<storage> d: array<real>;
 
-// The rows of one workgroup. Where `lanes` exceeds WORKGROUP, it has one piece of one long row.
+// The rows that one workgroup multiplies, with `lanes` threads for each. Where `lanes` exceeds
+// WORKGROUP, the workgroup has one piece of a single long row.
 struct RowBlock {
     first: u32,
     rows: u32,
@@ -70,7 +71,7 @@ fn row_at(place: u32) -> u32 {
     return params.first_row + place;
 }
 
-// No branch, so that loads overlap. Padding must not carry a NaN of x into the sum.
+// Branch-free, so that loads can overlap. A padding entry must not bring a NaN in x into the sum.
 fn term(entry: u32, column: u32, is_present: bool) -> real {
     return select(real(0), real(values[entry]) * x[select(0u, column, is_present)], is_present);
 }
@@ -110,7 +111,7 @@ fn thread_sum(global_thread: u32, lane: u32, lanes: u32, is_running: bool) -> re
     return sum;
 }
 
-// Writes a row's result, and returns its part of x·y.
+// Writes a row's result, and returns that row's term of x·y.
 fn conclude(row: u32, sum: real) -> real {
     if EPILOGUE == ACCUMULATE {
         y[row] += params.a * sum;
@@ -160,7 +161,7 @@ fn main(thread: Thread) {
     }
 }
 
-// Follows `main`, with one workgroup to add up the pieces of each long row.
+// Runs after `main`. One workgroup for each long row adds up the sums of that row's pieces.
 @compute @workgroup_size(WORKGROUP)
 fn join(thread: Thread) {
     let long_row = plan[params.long_rows_at + thread.group.x];

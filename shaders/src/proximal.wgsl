@@ -1,5 +1,5 @@
-// Momentum, a gradient step and a proximal map in one pass, with each workgroup's part of d·d and
-// of d·velocity for the step d. The factors are the step length and the momentum.
+// Momentum, a gradient step and a proximal map in one pass, with each workgroup's partial sums of
+// d·d and d·velocity, where d is the step. The scalar factors are the step length and the momentum.
 
 const IS_KINKED = 1u;
 
@@ -8,7 +8,7 @@ alias Params = Sweep;
 @group(1) @binding(0) var<storage, read_write> x: array<real>;
 @group(1) @binding(1) var<storage, read_write> velocity: array<real>;
 @group(1) @binding(2) var<storage> gradient: array<real>;
-// The bounds of a box, or the slopes on the two sides of a kink.
+// The lower and upper bounds, or for a penalty such as l1, its slopes below and above the kink.
 @group(1) @binding(3) var<storage> below: array<real>;
 @group(1) @binding(4) var<storage> above: array<real>;
 @group(1) @binding(5) var<storage> kink: array<real>;

@@ -1,6 +1,5 @@
-// What every kernel sees, in bind group 0.
-// Expects the type `real`, the constants WORKGROUP, TRAIL_SLOTS, SCALAR_SLOTS and PARTIAL_SLOTS,
-// and the family's `Params`.
+// The bindings that all kernels share, in bind group 0. Expects the type `real`, the constants
+// WORKGROUP, TRAIL_SLOTS, SCALAR_SLOTS and PARTIAL_SLOTS, and the kernel's own `Params`.
 
 // Eight bytes in either precision, so that f32 and f64 kernels share one state.
 struct Slot {
@@ -8,14 +7,15 @@ struct Slot {
 }
 
 struct State {
-    // 0 while kernels run, and then the number of guards up to and including the one that failed.
+    // A guard is a stopping test that runs on the device. This is 0 until one fails, and then the
+    // number of guards up to and including that one. `trail` records the values that they tested.
     halted_after: u32,
     sentinel: u32,
     trail: array<Slot, TRAIL_SLOTS>,
     scalars: array<Slot, SCALAR_SLOTS>,
-    // One for each workgroup of a reduction.
+    // One partial sum for each workgroup of a reduction.
     partials: array<Slot, PARTIAL_SLOTS>,
-    // The same for a second reduction, or for the pieces of long rows.
+    // Partial sums of a second reduction, or of the pieces of long rows.
     spare_partials: array<Slot, PARTIAL_SLOTS>,
 }
 
@@ -27,7 +27,7 @@ struct Factor {
     denominator: u32,
 }
 
-// The operands of a pass over vectors, of which each workgroup takes `stretch` entries.
+// The operands of an entry-wise kernel. Each workgroup handles `stretch` entries.
 struct Sweep {
     a: Factor,
     b: Factor,
@@ -43,7 +43,8 @@ struct Sweep {
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage, read_write> state: State;
 
-// A halted kernel does no work, but never returns early: barriers need uniform control flow.
+// After a guard has failed, kernels do no work. They cannot return early, as barriers need uniform
+// control flow.
 fn running() -> bool {
     return state.halted_after == 0u;
 }
@@ -56,7 +57,8 @@ fn evaluate(factor: Factor) -> real {
     return factor.constant * ratio;
 }
 
-// The entries `first`, `first + WORKGROUP`, ... below `end`, so that neighbours read neighbours.
+// A thread's entries: `first`, `first + WORKGROUP`, ... below `end`. This stride coalesces the
+// reads.
 struct Share {
     first: u32,
     end: u32,
@@ -68,7 +70,7 @@ fn share_of(sweep: Sweep, thread: Thread) -> Share {
     return Share(start + rank(thread), select(0u, end, running()));
 }
 
-// Leaves the workgroup's part of two reductions.
+// Stores the workgroup's partial sums of two reductions.
 fn leave_sums(thread: Thread, first_partial: u32, first: real, second: real) {
     let sum = team_sum(thread, WORKGROUP, first);
     let spare_sum = team_sum(thread, WORKGROUP, second);

@@ -1,4 +1,5 @@
-// x += ap and r -= aq, with each workgroup's part of r·r and, optionally, of r·(d∘r).
+// CG's update: x += ap and r -= aq, with each workgroup's partial sum of r·r and, optionally, of
+// r·(d∘r).
 
 alias Params = Sweep;
 

@@ -7,7 +7,8 @@ struct Thread {
     @builtin(subgroup_invocation_id) lane: u32,
 }
 
-// The thread's place in its workgroup. Nothing ties `local_invocation_index` to the subgroups.
+// The thread's index in its workgroup. `local_invocation_index` need not follow the order of the
+// subgroups.
 fn rank(thread: Thread) -> u32 {
     return thread.subgroup * thread.width + thread.lane;
 }

@@ -1,5 +1,5 @@
-// y = (a first term) + by, where the second term is optional.
-// Expects the type `source` of x, and FIRST_TERM.
+// y = t + by, where FIRST_TERM selects t (such as ax) and the term by is optional. Expects
+// FIRST_TERM and the type `source` of x.
 
 const NOTHING = 0u;
 const SCALED = 1u; // ax

@@ -1,4 +1,4 @@
-//! The backend's operations, each one pass over memory.
+//! The CPU's implementation of [`Backend`]. Each operation is one pass over memory.
 
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -6,9 +6,10 @@ use std::ops::Range;
 use krylith_core::{Backend, CsrView, DeviceError, Factor, LinearOperator, Real, Step, Structure};
 
 use crate::fork::{EvenTiles, fork};
+use crate::isa::Isa;
 use crate::lanes::{advance, dot};
-use crate::matrix::Write;
-use crate::{Isa, Matrix, memory};
+use crate::matrix::{Matrix, Write};
+use crate::memory;
 
 /// The CPU, computing in `T` on the current rayon pool.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +48,8 @@ impl<T: Real> Cpu<T> {
         self.sweep_costing((len, 1), outputs, kernel)
     }
 
-    /// The same for a kernel that takes `cost` times the work of a plain pass.
+    /// Runs a vectorised kernel whose work for each entry is `cost` times that of a simple vector
+    /// update.
     #[inline(always)]
     pub(crate) fn sweep_costing<U: Send, const N: usize, const S: usize>(
         &self,
@@ -312,7 +314,8 @@ impl<T: Real> LinearOperator<Cpu<T>> for Matrix {
     }
 }
 
-/// Plain CSR, for the few products of a set-up that would not repay a better layout.
+/// A product straight from CSR, for the few in a set-up, where converting the layout would cost
+/// more than it saves.
 impl LinearOperator<Cpu> for CsrView<'_> {
     fn shape(&self) -> (usize, usize) {
         (self.rows(), self.cols)

@@ -1,19 +1,18 @@
-//! The minimisers' operations, each one pass over memory.
+//! The vector operations of the minimisers, each fused into one pass over memory.
 
 use krylith_core::pace::{AGE, ALIGNMENT, CURVATURE, LENGTH, MOMENTUM, STEP};
 use krylith_core::{
     BATCH_LIMIT, Bounds, Descent, Factor, Loss, Misfit, Motion, Pace, PaceRule, Prox, Real,
 };
 
-use crate::Cpu;
-use crate::backend::evaluate;
+use crate::backend::{Cpu, evaluate};
 use crate::lanes::dot;
 
-/// Kernels that sum what they have just computed take this many entries at a time, on the stack.
+/// Kernels that compute values and then sum them buffer this many at a time on the stack.
 const RUN: usize = 256;
 static ONES: [f64; RUN] = [1.0; RUN];
 
-/// Repeats `$body` for each loss, so that its loops hold no choice among them.
+/// Expands `$body` once for each loss, so that its inner loops do not branch on the loss.
 macro_rules! for_loss {
     ($chosen:expr, $loss:ident => $body:expr) => {
         match $chosen {
@@ -33,7 +32,7 @@ macro_rules! for_loss {
     };
 }
 
-/// The weights of a run of the misfit, times its scale.
+/// The sample weights of a range of rows, times the loss's overall scale.
 #[inline(always)]
 fn weights_from<T: Real>(misfit: &Misfit<Vec<T>>, start: usize) -> [f64; RUN] {
     let mut run = [misfit.scale; RUN];

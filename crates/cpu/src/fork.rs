@@ -1,4 +1,5 @@
-//! Fork-join over fixed tiles. The tree of sums depends on the tiles alone, not on the threads.
+//! Fork-join over fixed tiles. Sums are added in a tree that depends on the tiles alone, so the
+//! thread count changes no bit.
 
 use std::ops::Range;
 
@@ -8,9 +9,9 @@ const FORK_WORK: usize = 1 << 15;
 /// A division of a kernel's output into consecutive tiles.
 pub trait Tiling: Sync {
     fn count(&self) -> usize;
-    /// The first output of a tile. One past the last tile gives the output's length.
+    /// The index of a tile's first output. For one past the last tile it is the output's length.
     fn start(&self, tile: usize) -> usize;
-    /// The entries read by all earlier tiles.
+    /// The matrix or vector entries that all earlier tiles read, as a measure of work.
     fn work_before(&self, tile: usize) -> usize;
 }
 

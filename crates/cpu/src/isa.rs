@@ -7,7 +7,7 @@ use pulp::Arch;
 pub struct Isa(Arch);
 
 impl Isa {
-    /// The widest set.
+    /// The widest instruction set that this CPU has.
     pub fn best() -> Self {
         Self(Arch::new())
     }
@@ -26,7 +26,7 @@ impl Isa {
         vector_sets.into_iter().flatten().map(Self).collect()
     }
 
-    /// The name that people know it by.
+    /// The instruction set's usual name, for reports.
     pub fn name(self) -> &'static str {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
@@ -39,7 +39,8 @@ impl Isa {
         }
     }
 
-    /// The widest set in which indexed reads compile to plain loads, which beat AVX-512's gathers.
+    /// The widest set in which indexed reads compile to scalar loads, which are faster than
+    /// AVX-512's gather instructions.
     pub fn for_indexed_reads(self) -> Self {
         match self.0 {
             #[cfg(target_arch = "x86_64")]

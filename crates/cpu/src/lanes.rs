@@ -1,4 +1,5 @@
-//! Sixteen numbers at a time: the unit of every kernel, whatever the registers' width.
+//! SIMD helpers. Every kernel works on sixteen numbers at a time, whatever the width of the
+//! registers.
 
 use krylith_core::Real;
 
@@ -18,7 +19,7 @@ pub fn multiply_add<T: Real, V: Real>(sum: &mut Lanes<T>, a: &Lanes<V>, x: &Lane
     }
 }
 
-/// Asks for the lanes of a stream that will be due soon. The hardware stops at each page's end.
+/// Prefetches data further along a stream, as the hardware prefetcher stops at page boundaries.
 #[inline(always)]
 pub fn prefetch_lanes<V>(stream: &[V]) {
     const LINE: usize = 64;
@@ -30,7 +31,7 @@ pub fn prefetch_lanes<V>(stream: &[V]) {
 
 /// The sum over the lanes.
 ///
-/// Out of line, or the optimiser shapes the caller's loop around this sum and narrows its vectors.
+/// It is not inlined, because the optimiser would then use narrower vectors in the caller's loop.
 #[inline(never)]
 pub fn total<T: Real>(lanes: Lanes<T>) -> f64 {
     let half: [f64; LANES / 2] = std::array::from_fn(|i| lanes[i].wide() + lanes[i + 8].wide());
@@ -61,7 +62,8 @@ pub(crate) fn advance<T: Real>(
     let [(x, x_rest), (r, r_rest)] = [x, r].map(<[T]>::as_chunks_mut::<LANES>);
     let (mut rr, mut rdr) = ([T::ZERO; LANES], [T::ZERO; LANES]);
     for ((((x, r), &p), &q), &d) in x.iter_mut().zip(r).zip(p).zip(q).zip(d) {
-        // Copies, since the optimiser cannot tell that the vectors lie apart.
+        // Local copies let the optimiser vectorise, as it cannot prove that the slices do not
+        // overlap.
         let (mut new_x, mut new_r) = (*x, *r);
         for lane in 0..LANES {
             new_x[lane] += alpha * p[lane];

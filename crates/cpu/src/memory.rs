@@ -1,8 +1,8 @@
-//! Large allocations. Set-up is bound by page faults, so they ask for huge pages.
+//! Large allocations. Page faults dominate the cost of a set-up, so these ask for huge pages.
 
 use rayon::prelude::*;
 
-/// Parallel loops over rows hand out at least this many at a time.
+/// The fewest rows that a parallel loop gives to one task.
 pub const GRAIN: usize = 4096;
 
 /// `len` zeros. Pages are first touched by whichever thread first writes them.
@@ -51,7 +51,8 @@ pub(crate) fn advise_huge_pages<T>(vector: &Vec<T>) {
     if bytes >= HUGE_PAGE {
         // SAFETY: this advice changes neither contents nor protection, and failure is harmless.
         unsafe {
-            // Whole pages at both ends keep the mapping in one piece, so it can grow without a copy.
+            // Advising whole pages at both ends avoids splitting the mapping, so `realloc` can
+            // still grow it without a copy.
             let lead = vector.as_ptr().addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
             let start = vector.as_ptr().wrapping_byte_sub(lead);
             libc::madvise(start.cast_mut().cast(), lead + bytes, libc::MADV_HUGEPAGE);

@@ -35,7 +35,7 @@ pub fn norm(v: &[f64]) -> f64 {
     norm_of(&Serial, v.len(), |i| v[i])
 }
 
-/// The same, of a vector of which each rank has `len` entries.
+/// The Euclidean norm of a distributed vector, of which this rank has `len` entries.
 pub fn norm_of(comm: &dyn Communicator, len: usize, entry: impl Fn(usize) -> f64 + Sync) -> f64 {
     let squares = comm.total(sum(len, |i| entry(i).powi(2)));
     if (1e-200..1e200).contains(&squares) {
@@ -137,7 +137,7 @@ fn split_rows<'a, T>(offsets: &[usize], entries: &'a mut [T]) -> Vec<&'a mut [T]
     )
 }
 
-/// The rows of one such block, each with its place in the block.
+/// Iterates over the rows of one block, each with its index within the block.
 #[inline(always)]
 fn spans(offsets: &[usize], block: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
     let first = block * GRAIN;
@@ -192,9 +192,9 @@ impl RowSink {
 
 /// Builds a matrix whose row lengths are not known beforehand, in one parallel pass.
 ///
-/// `make(workspace, item, sink)` emits the row or rows of each item in `0..items`. Each thread
-/// has a workspace, and what is emitted must not depend on its past. Rows are made in waves small
-/// enough to stay in the cache, so the matrix's own memory is touched once.
+/// `make(workspace, item, sink)` emits the row or rows of each item in `0..items`. Each thread has
+/// a workspace, and the output must not depend on which items that workspace saw before. Rows are
+/// made in batches that fit the cache, so the matrix's own memory is written only once.
 pub fn build<W: Send>(
     items: usize,
     cols: usize,

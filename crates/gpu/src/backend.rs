@@ -1,25 +1,26 @@
-//! The operations of [`Backend`], as launches of kernels over shards.
+//! The GPU's implementation of [`Backend`]: one kernel launch for each shard of a vector.
 
 use std::marker::PhantomData;
 
-use krylith_core::{Backend, CsrView, DeviceError, Factor, Real, Step, Structure};
+use krylith_core::{Backend, CsrView, DeviceError, Factor, LinearOperator, Real, Step, Structure};
 
+use crate::device::Device;
 use crate::kernel::{FirstTerm, Kernel, WORKGROUP};
-use crate::matrix::Product;
+use crate::matrix::{Matrix, Product};
 use crate::params::{self, NO_SCALAR, Sweep};
-use crate::precision::Precision;
+use crate::precision::{GpuReal, Precision};
 use crate::reduction::Reduction;
-use crate::state::{SLOT_BYTES, scalar_at};
+use crate::state::{SLOT_BYTES, Scalar, scalar_at};
 use crate::storage::Storage;
 use crate::stream::Launch;
-use crate::vector::Shard;
-use crate::{Device, GpuReal, Matrix, Scalar, Vector};
+use crate::vector::{Shard, Vector};
 
-/// Iterations between waits: enough to hide a round trip, and few to waste past the last.
+/// Iterations between synchronisations with the host: enough to hide the latency, yet few to waste
+/// after convergence.
 const LOOKAHEAD: usize = 16;
-/// A thread takes at least this many entries of a vector, to spread its fixed costs,
+/// The fewest entries of a vector that one thread handles, to amortise its fixed costs.
 const SWEEP_PASSES: usize = 8;
-/// and more where a shard would otherwise need more workgroups than this.
+/// The most workgroups for one shard. Beyond it, each thread handles more entries.
 const SWEEP_GROUPS: usize = 4096;
 
 /// The backend that computes in `T` on a [`Device`]. It is a cheap handle.
@@ -32,7 +33,7 @@ pub struct Gpu<T> {
 /// The operands of a pass over vectors.
 pub(crate) struct Pass<'a, T, const N: usize> {
     pub kernel: Kernel,
-    /// Up to four.
+    /// Up to four scalar factors.
     pub factors: &'a [Factor<'a, Scalar<T>>],
     pub flags: u32,
     pub vectors: [&'a [Shard]; N],
@@ -77,7 +78,7 @@ impl<T: GpuReal> Gpu<T> {
         }
     }
 
-    /// y = (first term) + by, for an x of any precision.
+    /// y = t + by, for the given kind of term t and an x of either precision.
     pub(crate) fn update<S: GpuReal>(
         &self,
         first_term: FirstTerm,
@@ -314,10 +315,78 @@ pub(crate) fn assert_same_lengths<const N: usize>(lengths: [usize; N]) {
     assert!(are_same, "the lengths differ: {lengths:?}");
 }
 
+impl<T: GpuReal> Matrix<T> {
+    fn multiply(&self, gpu: &Gpu<T>, product: Product<'_, T>, x: &Vector<T>, y: &mut Vector<T>) {
+        assert_same_lengths([self.cols, x.len()]);
+        assert_same_lengths([self.rows, y.len()]);
+        match product {
+            Product::Assign | Product::Accumulate(_) => {}
+            Product::AssignDot(_) => assert_same_lengths([self.rows, x.len()]),
+            Product::Residual { b } => assert_same_lengths([self.rows, b.len()]),
+            Product::Relax { d, b, .. } => {
+                assert_same_lengths([self.rows, x.len(), d.len(), b.len()]);
+            }
+        }
+        if gpu.device().0.link.has_failed() {
+            return;
+        }
+        if x.shards.len() == 1 {
+            self.launch(gpu.device(), product, x, y);
+        } else {
+            self.multiply_in_stages(gpu, product, x, y);
+        }
+    }
+
+    /// Where x has several shards no tile sees a whole row, so tiles can only add to y.
+    fn multiply_in_stages(
+        &self,
+        gpu: &Gpu<T>,
+        product: Product<'_, T>,
+        x: &Vector<T>,
+        y: &mut Vector<T>,
+    ) {
+        match product {
+            Product::Accumulate(_) => self.launch(gpu.device(), product, x, y),
+            Product::Assign => {
+                gpu.scale(0.0, y);
+                self.launch(gpu.device(), Product::Accumulate(1.0), x, y);
+            }
+            Product::AssignDot(xy) => {
+                self.multiply_in_stages(gpu, Product::Assign, x, y);
+                gpu.dot(x, y, xy);
+            }
+            Product::Residual { b } => {
+                gpu.copy(b, y);
+                self.launch(gpu.device(), Product::Accumulate(-1.0), x, y);
+            }
+            Product::Relax { omega, d, b } => {
+                self.multiply_in_stages(gpu, Product::Residual { b }, x, y);
+                let operands = (omega.into(), Some(d), x);
+                gpu.update(FirstTerm::Corrected, operands, 0.0.into(), y);
+            }
+        }
+    }
+}
+
+impl<T: GpuReal> LinearOperator<Gpu<T>> for Matrix<T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    fn apply(&self, gpu: &Gpu<T>, x: &Vector<T>, y: &mut Vector<T>) {
+        self.multiply(gpu, Product::Assign, x, y);
+    }
+
+    fn apply_dot(&self, gpu: &Gpu<T>, x: &Vector<T>, y: &mut Vector<T>, xy: &mut Scalar<T>) {
+        self.multiply(gpu, Product::AssignDot(xy), x, y);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Request, adapters};
+    use crate::adapter::adapters;
+    use crate::device::Request;
 
     #[test]
     fn bind_groups_are_made_once_and_go_with_their_vectors() {

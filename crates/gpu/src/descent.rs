@@ -1,17 +1,18 @@
-//! The operations of [`Descent`], as launches of kernels over shards.
+//! The GPU's implementation of [`Descent`]: one kernel launch for each shard of a vector.
 
 use krylith_core::pace::{AGE, ALIGNMENT, CURVATURE, LENGTH, MOMENTUM, ONE, STEP};
 use krylith_core::{Backend, Bounds, Descent, Factor, Loss, Misfit, Motion, Pace, PaceRule, Prox};
 
-use crate::backend::Pass;
+use crate::backend::{Gpu, Pass};
 use crate::kernel::{Kernel, LossKind, MisfitTask};
 use crate::params::Adapt;
-use crate::precision::Precision;
+use crate::precision::{GpuReal, Precision};
 use crate::reduction::Reduction;
+use crate::state::Scalar;
 use crate::stream::Launch;
-use crate::{Gpu, GpuReal, Scalar, Vector};
+use crate::vector::Vector;
 
-/// The loss, and the factors that the kernels on a misfit expect.
+/// The kind of loss, and the scalar factors that its kernels take.
 fn describe<'a, T: GpuReal>(
     misfit: &Misfit<Vector<T>>,
     first: Factor<'a, Scalar<T>>,
@@ -30,7 +31,7 @@ fn sums_into<T: GpuReal>(first: &Scalar<T>, second: Option<&Scalar<T>>) -> Optio
 }
 
 impl<T: GpuReal> Gpu<T> {
-    /// Absent vectors bind the placeholder.
+    /// A placeholder buffer is bound in place of each absent vector.
     fn pass<const N: usize>(
         &self,
         (kernel, flags): (Kernel, u32),

@@ -5,12 +5,13 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use krylith_core::DeviceError;
 use wgpu::Features;
 
+use crate::adapter::Adapter;
 use crate::link::{Counters, Link};
+use crate::lock::lock;
 use crate::storage::{BindGroups, Storage};
 use crate::stream::Stream;
-use crate::{Adapter, lock};
 
-/// The smallest binding in which any row of a shard still fits.
+/// The least size of a binding. At this size, any matrix row within one shard still fits.
 const MIN_BINDING_BYTES: u64 = 1 << 10;
 /// Larger bindings are not used, which keeps each dispatch short and its indices within 32 bits.
 const MAX_BINDING_BYTES: u64 = 512 << 20;
@@ -34,7 +35,8 @@ pub(crate) struct Shared {
     pub link: Arc<Link>,
     /// The most bytes in one buffer of a vector or a matrix.
     pub binding_bytes: usize,
-    /// The entries in a shard of a vector. Both precisions have the same, so their shards align.
+    /// The entries in one shard of a vector. It is the same for `f32` and `f64`, so that their
+    /// shards line up.
     pub shard_len: usize,
     pub bind_groups: BindGroups,
     /// Bound in place of an operand that a kernel's variant does not read.
@@ -45,7 +47,7 @@ pub(crate) struct Shared {
 }
 
 impl Device {
-    /// Opens one of the [`adapters`](crate::adapters).
+    /// Opens one of the [`adapters`](crate::adapter::adapters).
     pub fn open(adapter: &Adapter, request: &Request) -> Result<Self, DeviceError> {
         let unavailable = |why: &str| DeviceError::Unavailable(format!("{} {why}", adapter.name));
         let found = adapter
@@ -114,7 +116,7 @@ impl Device {
         self.0.has_f64
     }
 
-    /// The wgpu device and queue, to build pipelines for [`Gpu::encode`](crate::Gpu::encode).
+    /// The wgpu device and queue, to build pipelines for [`Gpu::encode`](crate::backend::Gpu::encode).
     pub fn as_wgpu(&self) -> (&wgpu::Device, &wgpu::Queue) {
         (&self.0.link.device, &self.0.link.queue)
     }
@@ -140,7 +142,8 @@ impl Device {
         self.0.link.device.destroy();
     }
 
-    /// Neither the caller's code nor rayon may run under this lock: either can come back here.
+    /// Locks the queue. Neither the caller's code nor rayon may run under this lock, as either
+    /// could take it again.
     pub(crate) fn stream(&self) -> MutexGuard<'_, Stream> {
         lock(&self.0.stream)
     }

@@ -2,21 +2,27 @@
 
 use std::fmt::Debug;
 
+use krylith_core::LOOKAHEAD_LIMIT;
 use krylith_shaders as shaders;
 
 use crate::precision::Precision;
-use crate::state::{PARTIAL_SLOTS, SCALAR_SLOTS, TRAIL_SLOTS};
 
 /// Threads in a workgroup: the most that every WebGPU device allows.
 pub(crate) const WORKGROUP: usize = 256;
-/// Threads whose entries of a matrix are interleaved: a warp, and 128 bytes of `f32`.
+/// How many threads have their matrix entries interleaved: one warp, which reads 128 bytes of `f32`
+/// at once.
 pub(crate) const SLICE: usize = 32;
 /// The most workgroups that every WebGPU device allows in a dispatch.
 pub(crate) const MAX_GROUPS: usize = 65_535;
-/// Guards that one dispatch can test.
+/// How many stopping tests one dispatch can run.
 pub(crate) const GUARDS_PER_FINISH: usize = 4;
 
-/// What an update adds to by.
+// The lengths of the arrays in the state buffer.
+pub(crate) const TRAIL_SLOTS: usize = 4 * LOOKAHEAD_LIMIT;
+pub(crate) const SCALAR_SLOTS: usize = 1 << 16;
+pub(crate) const PARTIAL_SLOTS: usize = MAX_GROUPS;
+
+/// The term t in the update y = t + by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum FirstTerm {
     Nothing,
@@ -57,7 +63,7 @@ pub(crate) struct Format {
     pub values: Precision,
 }
 
-/// What becomes of s = Ax.
+/// How the product s = Ax is combined into y.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Epilogue {
     /// y = s.
@@ -87,13 +93,13 @@ pub(crate) enum MisfitTask {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Kernel {
-    /// With the precision of x.
+    /// A vector update, whose input x has the given precision.
     Update(FirstTerm, Precision),
     Dot,
     Step,
     Finish,
     Product(Format, Epilogue),
-    /// Adds up the pieces that a product left of its long rows.
+    /// Adds up the partial sums of rows that a product split among several workgroups.
     Join(Epilogue),
     Dots,
     Combine,
@@ -158,7 +164,7 @@ impl Kernel {
         .concat()
     }
 
-    /// The family's file, after the names that pick this variant.
+    /// The kernel's WGSL, preceded by the constants that select this variant.
     fn family(self, real: Precision) -> String {
         match self {
             Self::Update(first_term, source) => {
@@ -184,7 +190,7 @@ impl Kernel {
                     + shaders::PRODUCT
             }
             Self::Join(epilogue) => {
-                // A join reads no entries, so any format will do.
+                // This kernel reads no matrix entries, so any format will do.
                 let format = Format {
                     rows: Rows::Listed,
                     columns: Columns::Wide,
@@ -206,7 +212,7 @@ fn alias(name: &str, precision: Precision) -> String {
     format!("alias {name} = {};\n", precision.wgsl())
 }
 
-/// Sets a constant to the one that the shader names after a variant: `ASSIGN_DOT` for `AssignDot`.
+/// Declares a WGSL constant equal to the shader's name for a variant: `ASSIGN_DOT` for `AssignDot`.
 fn choice(name: &str, variant: impl Debug) -> String {
     let mut value = String::new();
     for letter in format!("{variant:?}").chars() {

@@ -11,6 +11,7 @@ mod descent;
 mod device;
 mod kernel;
 mod link;
+mod lock;
 mod matrix;
 mod params;
 mod pipelines;
@@ -35,10 +36,3 @@ pub use state::Scalar;
 pub use timing::Timing;
 pub use vector::Vector;
 pub use wgpu;
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-/// Locks past poisoning, so that a caller's panic does not become a second one in a destructor.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

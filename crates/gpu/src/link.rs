@@ -1,4 +1,4 @@
-//! The link to a wgpu device: it keeps the first failure, and counts what crosses.
+//! A wrapper round a wgpu device that records its first error, and counts dispatches and transfers.
 
 use std::error::Error;
 use std::sync::OnceLock;
@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use krylith_core::DeviceError;
 
-/// Memory on its way to the device. It may be write-combined, so it is filled in order.
+/// Staging memory for an upload. It may be write-combined, so it is written sequentially.
 pub(crate) type Staging<'a> = wgpu::WriteOnly<'a, [u8]>;
 
 /// What a device has been asked to do since it was opened.
@@ -72,7 +72,7 @@ impl Link {
         }
     }
 
-    /// Keeps `error` unless an earlier one is kept, and returns the one kept.
+    /// Records `error` unless an earlier one is recorded, and returns the recorded one.
     pub fn fail(&self, error: DeviceError) -> DeviceError {
         self.failure.get_or_init(|| error).clone()
     }
@@ -85,9 +85,9 @@ impl Link {
         self.failure.get().cloned().map_or(Ok(()), Err)
     }
 
-    /// Runs calls to wgpu and keeps their errors, at which wgpu would otherwise panic.
+    /// Makes calls to wgpu and records their errors, which would otherwise cause a panic.
     ///
-    /// Scopes, unlike a handler, leave a device that the caller owns as it was.
+    /// It uses error scopes, as installing a handler would change a device that the caller owns.
     pub fn watch<R>(&self, calls: impl FnOnce() -> R) -> R {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         let scopes = [OutOfMemory, Internal, Validation].map(|f| self.device.push_error_scope(f));
@@ -175,7 +175,7 @@ impl Drop for Scopes {
     }
 }
 
-/// Writes `items` at the front of `staging`, which then holds the rest.
+/// Writes `items` at the front of `staging`, and advances `staging` past them.
 pub(crate) fn put<P: bytemuck::Pod>(staging: &mut Staging<'_>, items: &[P]) {
     let bytes = bytemuck::cast_slice(items);
     let (mut front, rest) = std::mem::take(staging).split_at(bytes.len());

@@ -5,9 +5,9 @@ use bytemuck::{Pod, Zeroable};
 use crate::kernel::GUARDS_PER_FINISH;
 use crate::precision::Slot;
 
-/// No kernel's parameters are larger.
+/// The size of the largest kernel's parameters.
 pub(crate) const PARAMS_BYTES: usize = 128;
-/// Stands for the index of a scalar that is absent.
+/// The index that means "no scalar".
 pub(crate) const NO_SCALAR: u32 = u32::MAX;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -48,7 +48,7 @@ pub(crate) struct Finish {
 }
 
 impl Finish {
-    /// No sums and no guards.
+    /// Parameters for a dispatch that adds up nothing and tests nothing.
     pub fn idle() -> Self {
         Self {
             result: NO_SCALAR,

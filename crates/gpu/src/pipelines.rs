@@ -48,7 +48,8 @@ fn compile(
         label: Some(&label),
         source: wgpu::ShaderSource::Wgsl(kernel.source(real, has_subgroups).into()),
     };
-    // The counter that wgpu would add to each loop keeps drivers from unrolling it.
+    // wgpu would add a counter to each loop to force it to end, which keeps drivers from unrolling
+    // it.
     let checks = wgpu::ShaderRuntimeChecks {
         force_loop_bounding: false,
         ..wgpu::ShaderRuntimeChecks::checked()
@@ -74,7 +75,7 @@ fn compile(
         entry_point: Some(kernel.entry_point()),
         compilation_options: wgpu::PipelineCompilationOptions {
             constants: &[],
-            // The sums write every word of it that they read.
+            // Workgroup memory needs no zeroing, as the reductions write every word that they read.
             zero_initialize_workgroup_memory: false,
         },
         cache: None,

@@ -1,4 +1,4 @@
-//! The two precisions, and how their numbers cross to the device.
+//! `f32` and `f64` on the device, and the encoding of their scalars.
 
 use krylith_core::Real;
 
@@ -43,7 +43,8 @@ impl Precision {
         }
     }
 
-    /// Rounds down, so that the same numbers of this precision exceed the result as `floor`.
+    /// Rounds a threshold down to this precision, so that `x > threshold` holds for the same x as
+    /// before.
     pub fn encode_floor(self, floor: f64) -> Slot {
         let nearest = floor as f32;
         if self == Self::F32 && f64::from(nearest) > floor {

@@ -1,7 +1,7 @@
 //! Copies from the device to the host, checked by a sentinel.
 //!
-//! A failing driver can skip a submission and still map a buffer, of zeros or of stale data. So
-//! each trip sends a new number through the device behind its data, and expects it back.
+//! A failing driver can skip a submission and still map a buffer that holds zeros or stale data. So
+//! each copy carries a fresh number after its data, and the host checks that the number arrived.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,11 +12,11 @@ use wgpu::BufferUsages as Usage;
 use crate::link::{Link, lost};
 use crate::state::SENTINEL_AT;
 
-/// The most data in one trip, which bounds the staging memory.
+/// The most bytes in one copy, which bounds the staging memory.
 const TRIP_BYTES: u64 = 32 << 20;
 const SENTINEL_BYTES: u64 = 4;
 
-/// Some bytes of a buffer.
+/// A byte range of a buffer.
 pub(crate) struct Span<'a> {
     buffer: &'a wgpu::Buffer,
     bytes: Range<u64>,
@@ -36,7 +36,7 @@ pub(crate) struct Readback {
     link: Arc<Link>,
     state: wgpu::Buffer,
     staging: wgpu::Buffer,
-    /// The length of the data and the sentinel of the trip under way.
+    /// The data's length and the sentinel's value, for the copy in progress.
     len: u64,
     sentinel: u32,
 }
@@ -52,7 +52,7 @@ impl Readback {
         }
     }
 
-    /// Cuts and gathers spans into as few trips as hold them.
+    /// Splits and packs the byte ranges into as few copies as possible.
     pub fn trips<'a>(spans: impl IntoIterator<Item = Span<'a>>) -> Vec<Vec<Span<'a>>> {
         let mut trips = Vec::new();
         let mut room = 0;
@@ -101,7 +101,8 @@ impl Readback {
         let notify = move |outcome| sender.send(outcome).unwrap_or_default();
         link.watch(|| self.staging.map_async(wgpu::MapMode::Read, range, notify));
         link.poll(true)?;
-        // Another thread that polls the same device may be the one to deliver the notice.
+        // If another thread polls the same device, it may be the one that runs the mapping's
+        // callback.
         let Ok(Ok(())) = mapped.recv() else {
             return Err(link.fail(lost()));
         };
@@ -130,7 +131,8 @@ fn staging(link: &Link, data_bytes: u64) -> wgpu::Buffer {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Device, Request, adapters};
+    use crate::adapter::adapters;
+    use crate::device::{Device, Request};
 
     /// Reads `honest_trips` times, and then once with the submission skipped.
     fn skip_a_submission(honest_trips: usize) -> Result<(), DeviceError> {

@@ -1,8 +1,9 @@
-//! Sums over any number of dispatches, each of whose workgroups leaves one partial sum.
+//! Reductions that may span several dispatches. Each workgroup writes one partial sum, and a last
+//! kernel adds them up.
 
+use crate::kernel::PARTIAL_SLOTS;
 use crate::params::{Finish, NO_SCALAR};
 use crate::precision::Precision;
-use crate::state::PARTIAL_SLOTS;
 use crate::stream::Stream;
 
 pub(crate) struct Reduction {
@@ -11,7 +12,8 @@ pub(crate) struct Reduction {
 }
 
 impl Reduction {
-    /// A sum into the scalar `result`, and perhaps a second, of the spare partials.
+    /// A reduction into the scalar `result`, and optionally a second one that is computed alongside
+    /// it.
     pub fn new(real: Precision, result: u32, spare_result: Option<u32>) -> Self {
         let finish = Finish {
             result,
@@ -21,7 +23,8 @@ impl Reduction {
         Self { real, finish }
     }
 
-    /// The first of `groups` free partials. When they run out, those so far are added up first.
+    /// Reserves `groups` slots for partial sums, and gives the first. If too few are left, those in
+    /// use are added up first.
     pub fn reserve(&mut self, stream: &mut Stream, groups: u32) -> u32 {
         if (self.finish.partial_count + groups) as usize > PARTIAL_SLOTS {
             stream.finish(self.real, self.finish);

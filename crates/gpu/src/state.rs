@@ -1,20 +1,15 @@
-//! The buffer that every kernel sees: the halt flag, the trail of guards, scalars and partial sums.
+//! The buffer that all kernels share: the stop flag, the values that stopping tests saw, scalars
+//! and partial sums.
 //!
 //! The offsets here mirror `State` in the shaders.
 
 use std::marker::PhantomData;
 use std::sync::{Arc, Mutex};
 
-use krylith_core::LOOKAHEAD_LIMIT;
-
-use crate::kernel::MAX_GROUPS;
+use crate::kernel::{PARTIAL_SLOTS, SCALAR_SLOTS, TRAIL_SLOTS};
 use crate::link::{Link, put};
-use crate::lock;
+use crate::lock::lock;
 use crate::precision::Slot;
-
-pub(crate) const TRAIL_SLOTS: usize = 4 * LOOKAHEAD_LIMIT;
-pub(crate) const SCALAR_SLOTS: usize = 1 << 16;
-pub(crate) const PARTIAL_SLOTS: usize = MAX_GROUPS;
 
 pub(crate) const SLOT_BYTES: u64 = size_of::<Slot>() as u64;
 pub(crate) const HALT_AT: u64 = 0;
@@ -24,7 +19,7 @@ const SCALARS_AT: u64 = TRAIL_AT + TRAIL_SLOTS as u64 * SLOT_BYTES;
 pub(crate) const STATE_BYTES: u64 =
     SCALARS_AT + (SCALAR_SLOTS + 2 * PARTIAL_SLOTS) as u64 * SLOT_BYTES;
 
-/// Where a scalar lies in the state, in bytes.
+/// A scalar's byte offset in the state buffer.
 pub(crate) fn scalar_at(index: u32) -> u64 {
     SCALARS_AT + u64::from(index) * SLOT_BYTES
 }
@@ -34,9 +29,9 @@ pub(crate) fn scalar_at(index: u32) -> u64 {
 pub(crate) struct ScalarPool {
     ever_used: u32,
     free: Vec<u32>,
-    /// Dropped, but perhaps named by work that is not yet submitted.
+    /// Slots of dropped scalars. Work that is not yet submitted may still refer to them.
     retired: Vec<u32>,
-    /// The first values of new scalars, which go to the device with the next submission.
+    /// The initial values of new scalars, which are uploaded with the next submission.
     unsent: Vec<(u32, Slot)>,
 }
 
@@ -51,7 +46,8 @@ impl ScalarPool {
         Some(index)
     }
 
-    /// Before a submission: uploads the new scalars, neighbours together, and frees the dropped.
+    /// Before a submission: uploads the new scalars, adjacent ones in one write, and frees the
+    /// slots of dropped ones.
     pub fn synchronise(&mut self, link: &Link, state: &wgpu::Buffer) {
         self.unsent.sort_unstable();
         for run in self.unsent.chunk_by(|a, b| a.0 + 1 == b.0) {

@@ -1,16 +1,18 @@
-//! Storage buffers, and the bind groups that last exactly as long as all their buffers do.
+//! Storage buffers, and a cache of bind groups, each of which is dropped with the first of its
+//! buffers.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crate::link::Link;
-use crate::lock;
+use crate::lock::lock;
 
-/// With the state, this makes the eight storage buffers that every WebGPU device allows.
+/// With the state buffer this makes eight storage buffers, the most that every WebGPU device
+/// allows.
 const MAX_OPERANDS: usize = 7;
 
-/// The buffers of a bind group, padded with 0. No two layouts have the same number of buffers.
+/// The ids of a bind group's buffers, padded with 0. Their number identifies the layout.
 type Key = [u64; MAX_OPERANDS];
 
 /// A buffer that kernels can bind.
@@ -25,7 +27,8 @@ impl Storage {
     pub fn new(link: &Link, bind_groups: &BindGroups, label: &str, bytes: usize) -> Self {
         use wgpu::BufferUsages as Usage;
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
-        // An empty buffer cannot be bound. This holds one element of any type.
+        // The least size of a buffer, as an empty one cannot be bound. It holds one element of any
+        // type.
         let size = if bytes == 0 { 16 } else { bytes as u64 };
         let usage = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
         Self {
@@ -74,7 +77,7 @@ impl BindGroups {
 #[derive(Default)]
 struct Cache {
     groups: HashMap<Key, wgpu::BindGroup>,
-    /// The groups that hold each buffer, and so would keep its memory from being freed.
+    /// The bind groups that use each buffer. They must be dropped for its memory to be freed.
     uses: HashMap<u64, HashSet<Key>>,
 }
 

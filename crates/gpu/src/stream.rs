@@ -1,4 +1,4 @@
-//! The one ordered stream of a device's work, gathered into submissions.
+//! The ordered queue of a device's work, which batches dispatches into submissions.
 
 use std::sync::{Arc, Mutex};
 
@@ -6,23 +6,22 @@ use bytemuck::Pod;
 use krylith_core::DeviceError;
 use wgpu::BufferUsages as Usage;
 
-use crate::kernel::{GUARDS_PER_FINISH, Kernel};
+use crate::kernel::{GUARDS_PER_FINISH, Kernel, SCALAR_SLOTS, TRAIL_SLOTS};
 use crate::link::Link;
-use crate::lock;
+use crate::lock::lock;
 use crate::params::{Finish, Guard, PARAMS_BYTES};
 use crate::pipelines::Pipelines;
 use crate::precision::{Precision, Slot};
 use crate::readback::{Readback, Span};
-use crate::state::{
-    HALT_AT, SCALAR_SLOTS, SLOT_BYTES, STATE_BYTES, Scalar, ScalarPool, TRAIL_AT, TRAIL_SLOTS,
-};
+use crate::state::{HALT_AT, SLOT_BYTES, STATE_BYTES, Scalar, ScalarPool, TRAIL_AT};
 use crate::storage::{BindGroups, Storage, bind_group};
 
-/// A submission ends before it holds more dispatches than this,
+/// The most dispatches in one submission.
 const SUBMISSION_DISPATCHES: usize = 256;
-/// or moves more bytes: 0.1 s at 10 GB/s, where a desktop's watchdog allows about 2 s.
+/// The most memory traffic in one submission: 0.1 s at 10 GB/s, where a desktop's watchdog allows
+/// about 2 s.
 const SUBMISSION_TRAFFIC: u64 = 1 << 30;
-/// Uploads beyond this do not wait for the next submission.
+/// Once this many bytes of uploads are pending, they are submitted at once.
 const STAGED_BYTES: u64 = 64 << 20;
 
 /// One launch of a kernel.
@@ -42,12 +41,13 @@ struct Dispatch {
     groups: u32,
 }
 
-/// Work that is not yet submitted, in the order of the fields.
+/// Work that is not yet submitted. It runs in the order of these fields.
 #[derive(Default)]
 struct Batch {
     encoded: Vec<wgpu::CommandBuffer>,
     dispatches: Vec<Dispatch>,
-    /// Held back, so that the guards that follow can join it.
+    /// A reduction's last stage, held back so that stopping tests on its result can run in the same
+    /// dispatch.
     finish: Option<(Precision, Finish)>,
     params: Vec<u8>,
     launches: usize,
@@ -65,7 +65,7 @@ pub(crate) struct Stream {
     bind_groups: BindGroups,
     readback: Readback,
     batch: Batch,
-    /// The precision of each guard since the last settle.
+    /// The precision of each stopping test that was queued since the last `settle`.
     guards: Vec<Precision>,
     /// The count of uploaded bytes at the last submission.
     submitted_uploads: u64,
@@ -137,7 +137,8 @@ impl Stream {
         self.batch.encoded.push(commands);
     }
 
-    /// Queues a guard, at no cost where it follows a reduction or another guard.
+    /// Queues a stopping test. It needs no dispatch of its own where it follows a reduction or
+    /// another test.
     pub fn guard(&mut self, real: Precision, scalar: u32, floor: f64) {
         let place = self.guards.len();
         assert!(place < TRAIL_SLOTS, "too many guards between two settles");
@@ -162,7 +163,8 @@ impl Stream {
         self.batch.finish = Some((real, finish));
     }
 
-    /// Waits, appends the values of the guards that were tested, and lifts the halt.
+    /// Waits for the device, appends the values that the stopping tests saw, and clears the stop
+    /// flag.
     pub fn settle(&mut self, trail: &mut Vec<f64>) -> Result<(), DeviceError> {
         let guards = std::mem::take(&mut self.guards);
         if guards.is_empty() {
@@ -182,7 +184,7 @@ impl Stream {
         Ok(())
     }
 
-    /// Waits for the state's bytes `start..end`.
+    /// Waits for the device, and reads the bytes `start..end` of the state buffer.
     pub fn read_state(&mut self, start: u64, end: u64) -> Result<Vec<Slot>, DeviceError> {
         let state = self.state.clone();
         let mut slots = Vec::new();
@@ -192,7 +194,8 @@ impl Stream {
         Ok(slots)
     }
 
-    /// Waits, and hands the spans' bytes to `consume` in order, in pieces of whole numbers.
+    /// Waits for the device, and passes the ranges' bytes to `consume` in order, never splitting a
+    /// number.
     pub fn read<'a>(
         &mut self,
         spans: impl IntoIterator<Item = Span<'a>>,
@@ -225,7 +228,7 @@ impl Stream {
         }
     }
 
-    /// Submits once uploads have piled up, which lets their staging memory go.
+    /// Submits if many uploads are pending, which frees their staging memory.
     pub fn drain_uploads(&mut self) {
         if self.link.uploaded_bytes.get() - self.submitted_uploads > STAGED_BYTES {
             self.submit();

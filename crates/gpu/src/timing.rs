@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use krylith_core::DeviceError;
 use wgpu::BufferUsages as Usage;
 
-use crate::Device;
+use crate::device::Device;
 use crate::readback::Span;
 
 /// How long some work took.

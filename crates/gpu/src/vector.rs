@@ -1,15 +1,17 @@
-//! Vectors, in shards that each fit a binding, and their passage to and from the host.
+//! Device vectors, with their uploads and downloads. A long one is split into shards that each fit
+//! one binding.
 
 use std::marker::PhantomData;
 
 use krylith_core::DeviceError;
 
+use crate::device::Device;
 use crate::link::{Staging, put};
+use crate::precision::GpuReal;
 use crate::readback::Span;
 use crate::storage::Storage;
-use crate::{Device, GpuReal};
 
-/// Numbers are converted on their way to staging memory in runs that stay in the cache.
+/// Numbers are converted for upload in chunks of this size, which stay in the cache.
 const CONVERSION_RUN: usize = 1024;
 
 /// A dense vector on the device.
@@ -38,7 +40,8 @@ impl<T: GpuReal> Vector<T> {
 
     pub(crate) fn zeros(device: &Device, len: usize) -> Self {
         let (link, shard_len) = (&device.0.link, device.0.shard_len);
-        // Drivers that overcommit would grant every shard, and fail only on use.
+        // A driver that overcommits memory would allocate every shard, and fail only when one is
+        // used.
         let bytes = len.saturating_mul(size_of::<T>()) as u64;
         if let Some(memory) = device.adapter().memory_bytes.filter(|&m| m < bytes) {
             let reason = format!("a vector needs {bytes} bytes, and there are {memory}");
@@ -84,7 +87,7 @@ impl<T: GpuReal> Vector<T> {
         device.stream().drain_uploads();
     }
 
-    /// Waits for the entries.
+    /// Waits for the queued work, and copies the entries to the host.
     pub(crate) fn read<D>(
         &self,
         device: &Device,

@@ -2,11 +2,12 @@
 
 use krylith_core::{CsrView, Real};
 
-use super::Write;
+use super::write::Write;
 use crate::fork::EvenTiles;
+use crate::isa::Isa;
 use crate::lanes::{LANES, multiply_add, total};
 use crate::memory::tabulate;
-use crate::{Isa, rows};
+use crate::rows;
 
 pub struct Dense<V> {
     cols: usize,

@@ -1,18 +1,18 @@
-//! The layout for stencils and bands: whole diagonals, with no indices and no gathers.
+//! The diagonal (DIA) layout, for stencils and band matrices. It needs no indices and no gathers.
 //!
-//! A symmetric matrix keeps its upper diagonals alone. Each is read a second time, shifted and
-//! from the cache, as its mirror image.
+//! A symmetric matrix stores only its upper diagonals. Each is read a second time, from the cache,
+//! as the matching lower diagonal.
 
 use krylith_core::{CsrView, Random, Real};
 use rayon::prelude::*;
 
-use super::Write;
-use crate::Isa;
+use super::write::Write;
 use crate::fork::EvenTiles;
+use crate::isa::Isa;
 use crate::lanes::{LANES, multiply_add, prefetch_lanes};
 use crate::memory::zeroed;
 
-/// More streams than this defeat the hardware's prefetcher.
+/// The hardware prefetcher cannot follow more streams than this.
 const MOST_DIAGONALS: usize = 32;
 const SAMPLED_ROWS: usize = 512;
 const TILE: usize = 2048;
@@ -45,7 +45,7 @@ impl<V: Real> Diagonals<V> {
         }
         let first_kept = offsets.partition_point(|&offset| symmetric && offset < 0);
         let kept = &offsets[first_kept..];
-        // The odd padding spreads the diagonals over the cache's sets.
+        // The odd padding keeps the diagonals from mapping to the same cache sets.
         let stride = size.next_multiple_of(1024) + 5 * LANES;
         let term = |&offset: &isize| {
             let shift = if symmetric { offset.min(0) } else { 0 };
@@ -99,7 +99,8 @@ impl<V: Real> Diagonals<V> {
                         Write::Replace => [T::ZERO; LANES],
                         Write::Add => *y,
                     };
-                    // Only the last diagonal reads entries of x that the others have not.
+                    // Earlier diagonals have already loaded the entries of x, but for those of the
+                    // last diagonal.
                     prefetch_lanes(x.get((row + lead) as usize..).unwrap_or_default());
                     prefetch_lanes(y);
                     for term in terms {
@@ -129,7 +130,8 @@ impl<V: Real> Diagonals<V> {
         }
     }
 
-    /// A run in which the diagonal enters or leaves the matrix.
+    /// Handles a range of rows in which the diagonal starts or ends, so that not every row has an
+    /// entry.
     #[cold]
     #[inline(never)]
     fn edge<T: Real>(&self, term: &Term, row: isize, x: &[T]) -> [T; LANES] {
@@ -143,7 +145,8 @@ impl<V: Real> Diagonals<V> {
     }
 }
 
-/// The diagonals that a sample of rows touches, ascending, unless they are too many.
+/// The offsets of the diagonals that a sample of rows touches, ascending. `None` if there are too
+/// many.
 fn sampled_offsets(a: CsrView<'_>, symmetric: bool) -> Option<Vec<isize>> {
     let mut random = Random::new(0);
     let size = a.rows();

@@ -1,8 +1,10 @@
-//! Stored matrices. A product is bound by the bytes that it moves, so the layout follows the matrix.
+//! Matrices in the CPU's layouts. Memory bandwidth limits a product, so each matrix gets the layout
+//! that moves the fewest bytes.
 
 mod dense;
 mod diagonals;
 mod slices;
+mod write;
 
 use std::ops::Range;
 
@@ -12,8 +14,9 @@ use rayon::prelude::*;
 use self::dense::Dense;
 use self::diagonals::Diagonals;
 use self::slices::Slices;
-use crate::Isa;
+pub(crate) use self::write::Write;
 use crate::fork::fork;
+use crate::isa::Isa;
 
 /// A matrix in the layout that suits it.
 pub struct Matrix {
@@ -32,25 +35,9 @@ enum Layout<V> {
     Slices(Slices<V>),
 }
 
-/// What a product does with the old contents of its output.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Write {
-    Replace,
-    Add,
-}
-
-impl Write {
-    #[inline(always)]
-    fn store<T: Real>(self, y: &mut T, value: T) {
-        match self {
-            Self::Replace => *y = value,
-            Self::Add => *y += value,
-        }
-    }
-}
-
 impl Matrix {
-    /// Values are kept in `f32` for products in `f32`, and wherever that rounds none of them.
+    /// Values are stored in `f32` for products in `f32`, and also wherever `f32` holds them all
+    /// exactly.
     pub(crate) fn new<T: Real>(a: CsrView<'_>, structure: Structure) -> Self {
         let exact = |values: &[f64]| values.iter().all(|&value| f64::from(value as f32) == value);
         let storage = if T::IS_SINGLE || a.values.par_chunks(1 << 16).all(exact) {
@@ -72,7 +59,8 @@ impl Matrix {
         (name, bytes as u64)
     }
 
-    /// Writes Ax to `y` tile by tile, and sums what `finish` returns for each fresh tile.
+    /// Writes Ax to `y` tile by tile. `finish` sees each tile while it is in the cache, and its
+    /// results are summed.
     #[inline(always)]
     pub(crate) fn product<T: Real>(
         &self,

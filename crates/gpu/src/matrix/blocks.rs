@@ -1,4 +1,4 @@
-//! Cuts a matrix along the shards of the vectors that it meets.
+//! Splits a matrix into blocks that match the shards of x and y.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -6,7 +6,8 @@ use std::ops::Range;
 use krylith_core::CsrView;
 use rayon::prelude::*;
 
-/// Rows are dealt out to column shards in strips of this many, which bounds the copies.
+/// Rows are split among the column shards in strips of this many, which bounds the temporary
+/// copies.
 const STRIP_ROWS: usize = 1 << 20;
 
 /// Consecutive rows of a matrix, within one shard of y and one of x.
@@ -14,7 +15,7 @@ const STRIP_ROWS: usize = 1 << 20;
 pub(super) struct Block<'a> {
     pub row_shard: usize,
     pub column_shard: usize,
-    /// Counted from the start of the shard, as the columns are.
+    /// The block's first row. Like its columns, this counts from the start of the shard.
     pub first_row: usize,
     pub cols: usize,
     /// As in CSR, except that the first need not be 0.
@@ -32,7 +33,7 @@ impl Block<'_> {
         self.offsets[row]..self.offsets[row + 1]
     }
 
-    /// Where all its rows lie in `columns` and `values`.
+    /// The range of `columns` and `values` that the block's rows occupy.
     pub fn entries(self) -> Range<usize> {
         self.offsets[0]..self.offsets[self.rows()]
     }

@@ -10,21 +10,22 @@ mod tile;
 
 use std::marker::PhantomData;
 
-use krylith_core::{Backend, CsrView, LinearOperator};
+use krylith_core::CsrView;
 
-use crate::backend::assert_same_lengths;
-use crate::kernel::{Epilogue, FirstTerm, Kernel};
+use crate::device::Device;
+use crate::kernel::{Epilogue, Kernel};
 use crate::params;
-use crate::precision::Precision;
+use crate::precision::{GpuReal, Precision};
 use crate::reduction::Reduction;
+use crate::state::Scalar;
 use crate::stream::Launch;
-use crate::{Device, Gpu, GpuReal, Scalar, Vector};
+use crate::vector::Vector;
 use tile::Tile;
 
 /// A matrix on the device.
 pub struct Matrix<T> {
-    rows: usize,
-    cols: usize,
+    pub(crate) rows: usize,
+    pub(crate) cols: usize,
     tiles: Vec<Tile>,
     real: PhantomData<T>,
 }
@@ -66,69 +67,18 @@ impl<T: GpuReal> Matrix<T> {
             let tiles = self.tiles.iter().filter(|tile| tile.layout() == *layout);
             tiles.map(|tile| tile.bytes).sum()
         };
-        // Of equals the last wins.
+        // `max_by_key` takes the last of equal keys, so a matrix with no tiles is `empty`.
         let layouts = ["sliced", "lanes", "balanced", "dense", "empty"];
         layouts.into_iter().max_by_key(bytes_in).unwrap_or("empty")
     }
 
-    pub(crate) fn multiply(
+    pub(crate) fn launch(
         &self,
-        gpu: &Gpu<T>,
+        device: &Device,
         product: Product<'_, T>,
         x: &Vector<T>,
         y: &mut Vector<T>,
     ) {
-        assert_same_lengths([self.cols, x.len()]);
-        assert_same_lengths([self.rows, y.len()]);
-        match product {
-            Product::Assign | Product::Accumulate(_) => {}
-            Product::AssignDot(_) => assert_same_lengths([self.rows, x.len()]),
-            Product::Residual { b } => assert_same_lengths([self.rows, b.len()]),
-            Product::Relax { d, b, .. } => {
-                assert_same_lengths([self.rows, x.len(), d.len(), b.len()]);
-            }
-        }
-        if gpu.device().0.link.has_failed() {
-            return;
-        }
-        if x.shards.len() == 1 {
-            self.launch(gpu.device(), product, x, y);
-        } else {
-            self.multiply_in_stages(gpu, product, x, y);
-        }
-    }
-
-    /// Where x has several shards no tile sees a whole row, so tiles can only add to y.
-    fn multiply_in_stages(
-        &self,
-        gpu: &Gpu<T>,
-        product: Product<'_, T>,
-        x: &Vector<T>,
-        y: &mut Vector<T>,
-    ) {
-        match product {
-            Product::Accumulate(_) => self.launch(gpu.device(), product, x, y),
-            Product::Assign => {
-                gpu.scale(0.0, y);
-                self.launch(gpu.device(), Product::Accumulate(1.0), x, y);
-            }
-            Product::AssignDot(xy) => {
-                self.multiply_in_stages(gpu, Product::Assign, x, y);
-                gpu.dot(x, y, xy);
-            }
-            Product::Residual { b } => {
-                gpu.copy(b, y);
-                self.launch(gpu.device(), Product::Accumulate(-1.0), x, y);
-            }
-            Product::Relax { omega, d, b } => {
-                self.multiply_in_stages(gpu, Product::Residual { b }, x, y);
-                let operands = (omega.into(), Some(d), x);
-                gpu.update(FirstTerm::Corrected, operands, 0.0.into(), y);
-            }
-        }
-    }
-
-    fn launch(&self, device: &Device, product: Product<'_, T>, x: &Vector<T>, y: &mut Vector<T>) {
         let real = Precision::of::<T>();
         let mut reduction = None;
         let (epilogue, a, b, d) = match product {
@@ -173,19 +123,5 @@ impl<T: GpuReal> Matrix<T> {
         if let Some(reduction) = reduction {
             reduction.finish(&mut stream);
         }
-    }
-}
-
-impl<T: GpuReal> LinearOperator<Gpu<T>> for Matrix<T> {
-    fn shape(&self) -> (usize, usize) {
-        (self.rows, self.cols)
-    }
-
-    fn apply(&self, gpu: &Gpu<T>, x: &Vector<T>, y: &mut Vector<T>) {
-        self.multiply(gpu, Product::Assign, x, y);
-    }
-
-    fn apply_dot(&self, gpu: &Gpu<T>, x: &Vector<T>, y: &mut Vector<T>, xy: &mut Scalar<T>) {
-        self.multiply(gpu, Product::AssignDot(xy), x, y);
     }
 }

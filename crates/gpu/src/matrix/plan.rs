@@ -1,4 +1,5 @@
-//! Shares the rows of a block among threads, so that each has a few entries and none has many.
+//! Load balancing for the product: assigns a block's rows to threads, so that no thread has many
+//! entries.
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
@@ -9,23 +10,23 @@ use crate::kernel::{Rows, SLICE, WORKGROUP};
 const SLICES_PER_GROUP: usize = WORKGROUP / SLICE;
 /// Threads that share a row take at most this many entries each.
 const TEAM_STEPS: usize = 16;
-/// A row of up to this many entries is short enough for one thread,
+/// A row of up to this many entries is given to a single thread.
 const SINGLE_STEPS: usize = 32;
-/// and so is one of up to this many,
+/// The limit that applies instead where a block has at least `CROWD_ROWS` rows.
 const CROWDED_SINGLE_STEPS: usize = 128;
-/// where there are enough rows to fill a large GPU without sharing any.
+/// This many rows fill a large GPU with one thread for each.
 const CROWD_ROWS: usize = 1 << 16;
 /// Rows are sorted by length only within windows, so that neighbours still share cache lines of x.
 const SORT_WINDOW: usize = 2048;
 
-/// The rows of one workgroup: `RowBlock` in the shader.
+/// The rows that one workgroup multiplies. It mirrors the shader's struct of the same name.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct RowBlock {
-    /// The first row's place in the order.
+    /// The first row's position in the sorted order of rows.
     first: u32,
     rows: u32,
-    /// Threads to a row. More than a workgroup's worth makes this one piece of a long row.
+    /// Threads for each row. More than a workgroup has means that this is one piece of a long row.
     lanes: u32,
     first_lane: u32,
 }
@@ -40,7 +41,7 @@ pub(super) struct LongRow {
     padding: u32,
 }
 
-/// The entries of one thread: `len` of them, at even distances from `first`.
+/// The matrix entries that one thread multiplies: `len` of them, evenly spaced from `first`.
 #[derive(Clone, Copy, Default)]
 pub(super) struct ThreadSpan {
     first: usize,
@@ -58,10 +59,10 @@ impl ThreadSpan {
 pub(super) struct Plan<'a> {
     pub block: Block<'a>,
     pub rows: Rows,
-    /// Threads to a row, unless the rows are listed.
+    /// Threads for each row, where all rows have the same number.
     pub lanes: usize,
     pub row_blocks: Vec<RowBlock>,
-    /// The rows in the order of the row blocks, if they are listed.
+    /// The rows in the order in which workgroups take them, where they are sorted by length.
     pub order: Vec<u32>,
     pub long_rows: Vec<LongRow>,
 }
@@ -101,7 +102,8 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Whether the padding costs less than listing the rows would, with its scattered writes.
+    /// Whether padding the rows costs less than sorting them by length, which scatters the writes
+    /// to y.
     fn wastes_little(&self) -> bool {
         let slices = (0..self.slices()).into_par_iter().with_min_len(SLICE);
         let steps = slices.map(|slice| steps(&self.thread_spans(slice)));
@@ -189,7 +191,7 @@ fn lanes_for(row_len: usize, steps: usize) -> usize {
     row_len.div_ceil(steps).next_power_of_two()
 }
 
-/// The workgroups for `rows` rows from the place `first` on.
+/// The workgroups for `rows` rows, from position `first` of the sorted order.
 fn row_blocks(first: usize, rows: usize, lanes: usize) -> impl Iterator<Item = RowBlock> {
     let rows_per_row_block = WORKGROUP / lanes;
     (0..rows)

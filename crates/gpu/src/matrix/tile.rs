@@ -1,19 +1,20 @@
-//! Lays a block out as its plan says, in the fewest bytes, and sends it to the device.
+//! Packs a block of a matrix into the layout that its plan chose, and uploads it.
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::blocks::Block;
 use super::plan::{self, Plan, ThreadSpan};
+use crate::device::Device;
 use crate::kernel::{Columns, Format, MAX_GROUPS, Rows, SLICE};
 use crate::link::{Staging, put};
-use crate::precision::Precision;
+use crate::params;
+use crate::precision::{GpuReal, Precision};
 use crate::storage::Storage;
-use crate::{Device, GpuReal, params};
 
 const WIDE_PADDING: u32 = u32::MAX;
 const PACKED_PADDING: u32 = 0xffff;
-/// Slices that one of the host's threads lays out at a time.
+/// How many slices one host thread packs at a time.
 const SLICES_PER_TASK: usize = 256;
 /// The size of an element of the plan's tables.
 const TABLE_ENTRY: usize = 16;
@@ -46,7 +47,8 @@ impl Tile {
         }
     }
 
-    /// `None` if it does not fit. One row always does, being no longer than a shard of x.
+    /// `None` if the block exceeds a binding. A single row always fits, as it is no longer than a
+    /// shard of x.
     fn new(device: &Device, real: Precision, block: Block<'_>) -> Option<Self> {
         let limit = device.0.binding_bytes;
         let values = narrowest_precision(real, &block.values[block.entries()]);
@@ -117,7 +119,7 @@ struct Slice {
     lowest_column: u32,
 }
 
-/// A tile that is measured but not yet written.
+/// A tile whose buffer sizes are known, but whose data is not yet written.
 struct Layout<'a> {
     plan: Plan<'a>,
     format: Format,
@@ -174,7 +176,8 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// The slices, row blocks, long rows and row list, which lie end to end in the plan's buffer.
+    /// The tables of slices, of each workgroup's rows, of long rows and of the row order, which are
+    /// stored end to end in one buffer.
     fn tables(&self) -> [&[u8]; 4] {
         let is_listed = self.format.rows == Rows::Listed;
         [
@@ -274,7 +277,7 @@ impl<'a> Layout<'a> {
         );
     }
 
-    /// Writes, slice by slice, the first item of every thread, then the second, and so on.
+    /// Writes each slice interleaved: the first item of every thread, then the second, and so on.
     fn interleave<P: Pod>(
         &self,
         mut staging: Staging<'_>,
@@ -312,7 +315,7 @@ fn words_per_thread(columns: Columns, slice: &Slice) -> usize {
     }
 }
 
-/// The lowest column of the threads' entries, and how far beyond it the highest lies.
+/// The lowest column among the threads' entries, and the distance from it to the highest.
 fn column_range(block: Block<'_>, thread_spans: &[ThreadSpan]) -> (u32, u32) {
     let (mut lowest, mut highest) = (u32::MAX, 0);
     for thread_span in thread_spans {

@@ -1,4 +1,5 @@
-//! Builds the slices in two parallel passes: one plans each tile, and one copies its entries.
+//! Converts CSR to the sliced layout in two parallel passes: one sizes each tile, and one copies
+//! its entries.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -6,8 +7,8 @@ use std::ops::Range;
 use krylith_core::{CsrView, Real};
 use rayon::prelude::*;
 
+use super::layout::{Slice, Slices, Tile, WideIndex};
 use super::streams::{STREAMS, Streams, Stretch};
-use super::{Slice, Slices, Tile, WideIndex};
 use crate::lanes::{LANES, Lanes};
 use crate::memory::{split_by, zeroed};
 
@@ -92,7 +93,7 @@ impl Nodes<'_> {
         tiles
     }
 
-    /// Sorts a tile's nodes into `order` and groups them in slices.
+    /// Sorts a tile's block rows by length into `order`, and groups them into slices.
     fn plan(&self, nodes: Range<usize>, order: &mut [u16]) -> Tile {
         let span =
             self.a.offsets[nodes.start * self.height]..self.a.offsets[nodes.end * self.height];
@@ -149,7 +150,7 @@ impl Nodes<'_> {
                     (&mut *indices, |j| index(j - tile.base)),
                     (&mut values, first_step),
                 );
-                // Constants let the commonest case compile to a plain strided copy.
+                // With constant block sizes, the commonest case compiles to a plain strided copy.
                 match (height, width, stride) {
                     (1, 1, LANES) => self.copy(node, (1, 1, LANES), indices, values),
                     shape => self.copy(node, shape, indices, values),
@@ -185,7 +186,7 @@ impl Nodes<'_> {
     }
 }
 
-/// A stable sort, the longest first: by counting for the usual short rows.
+/// Sorts rows by falling length, stably. Short rows, the usual case, use a counting sort.
 fn sort_by_length(lengths: &[usize], order: &mut [u16]) {
     const LONG: usize = 63;
     let bucket = |length: usize| LONG - length.min(LONG);

@@ -1,6 +1,7 @@
-//! A sequence of groups of lanes, dealt in turn to several streams that lie far apart.
+//! An array of SIMD vectors, stored round-robin in eight arrays that lie far apart in memory.
 //!
-//! A core fetches only so far ahead in one stream, so it reads several faster than one.
+//! The hardware prefetcher reads only so far ahead in each stream, so it reads several streams
+//! faster than one.
 
 use krylith_core::Real;
 
@@ -14,12 +15,12 @@ pub struct Streams<V> {
     stride: usize,
 }
 
-/// A stretch of the sequence, to be written.
+/// A range of the array, for one thread to write.
 pub struct Stretch<'a, V>([&'a mut [Lanes<V>]; STREAMS]);
 
 impl<V: Real> Streams<V> {
     pub fn zeroed(len: usize) -> Self {
-        // An odd stride keeps the streams out of each other's cache sets.
+        // An odd stride keeps the streams from mapping to the same cache sets.
         let stride = len.div_ceil(STREAMS) | 1;
         Self {
             groups: zeroed(STREAMS * stride),
@@ -27,7 +28,8 @@ impl<V: Real> Streams<V> {
         }
     }
 
-    /// Gives a group, and asks for one that is due soon. A check here would stop the vectoriser.
+    /// Reads one SIMD vector and prefetches a later one. A bounds check here would prevent
+    /// vectorisation.
     ///
     /// # Safety
     /// `place` is below the sequence's length.
@@ -40,7 +42,7 @@ impl<V: Real> Streams<V> {
         group
     }
 
-    /// Consecutive stretches, whose lengths are multiples of [`STREAMS`].
+    /// Splits the array into consecutive ranges, whose lengths are multiples of [`STREAMS`].
     pub fn split(&mut self, lengths: &[usize]) -> Vec<Stretch<'_, V>> {
         let shares = || lengths.iter().map(|len| len / STREAMS);
         let mut streams: Vec<_> = (self.groups.chunks_mut(self.stride))
