@@ -46,7 +46,8 @@ impl SparseQrAnalysis {
             supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
             ..Default::default()
         };
-        let symbolic = factorize_symbolic_qr(pattern(&columns, &indices), parameters)?;
+        let symbolic = factorize_symbolic_qr(pattern(&columns, &indices), parameters)
+            .map_err(|_| Failure::TooLarge)?;
         let rank = below.len() - (0..below.len()).filter(is_empty).count();
         Ok(Self {
             columns,
