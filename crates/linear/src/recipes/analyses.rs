@@ -127,7 +127,8 @@ impl Analyses {
                 problem.profile.is_symmetric(),
             );
             let own = krylith_ordering::estimate(&Graph::of(a.view(), is_symmetric));
-            let [fill, flops] = [own.fill, own.flops].map(|count| problem.comm().largest(count));
+            // The ordering counts a multiply-add as two operations.
+let [fill, flops] = [own.fill, own.flops / 2.0].map(|count| problem.comm().largest(count));
             self.estimate = Some(Estimate { fill, flops });
             return true;
         }
