@@ -5,6 +5,7 @@ mod cases;
 mod direct;
 mod gpu;
 mod library;
+mod multigrid;
 mod preconditioners;
 mod public_data;
 mod reduction;

@@ -44,7 +44,8 @@ pub struct Mesh<'a> {
 
 /// The dimension of the structure that has this matrix, if it is one.
 ///
-/// Its first unknowns are displacements, whose rows cancel, and the others are rotations.
+/// Its first unknowns are displacements, whose rows cancel, and the others are rotations. A plane
+/// solid is left out: its one rotation saves about as much as the recovery costs.
 pub fn dimension(k: CsrView<'_>, block: usize, communicator: &dyn Communicator) -> Option<usize> {
     /// A row cancels if it sums to less than this share of its absolute sum.
     const CANCELS: f64 = 0.01;
@@ -68,7 +69,7 @@ pub fn dimension(k: CsrView<'_>, block: usize, communicator: &dyn Communicator) 
     }
     communicator.sum(&mut votes);
     match (block, votes.iter().take_while(|&&vote| vote > 0.0).count()) {
-        (2 | 3, 2) => Some(2),
+        (3, 2) => Some(2),
         (3, 3) | (6, 3..) => Some(3),
         _ => None,
     }
