@@ -28,9 +28,12 @@ pub use krylith_core::{Progress, Status};
 pub use krylith_gpu::quiet_drivers;
 #[cfg(feature = "gpu")]
 pub use krylith_gpu::wgpu;
-pub use krylith_linear::{Definiteness, Diagnosis, Method, Options, Preconditioner, Report, Solution};
+pub use krylith_linear::{
+    Definiteness, Diagnosis, Method, Options, Preconditioner, Report, Solution,
+};
 pub use krylith_runtime::{
-    Backend, Device, Error, ErrorKind, Execution, GpuUsage, Hardware, Matrix, Monitor, Precision, devices,
+    Backend, Device, Error, ErrorKind, Execution, GpuUsage, Hardware, Matrix, Monitor, Precision,
+    devices,
 };
 pub use solver::{Solver, diagnose, solve};
 pub use sprs;

@@ -40,8 +40,6 @@ pub const TREE: [Rate; 2] = [rate(16.0, 60.0), rate(0.0, 10.0)];
 pub const APPROXIMATE_CHOLESKY: [Rate; 2] = [rate(160.0, 600.0), rate(4.0, 15.0)];
 /// Multigrid's set-up and a cycle: classical, with an aggressive first level.
 pub const AGGRESSIVE: [Rate; 2] = [rate(20.0, 70.0), rate(1.2, 6.0)];
-/// Classical, with every level in full.
-pub const CLASSICAL: [Rate; 2] = [rate(80.0, 300.0), rate(4.0, 15.0)];
 /// Smoothed aggregation.
 pub const AGGREGATION: [Rate; 2] = [rate(32.0, 120.0), rate(1.4, 6.0)];
 

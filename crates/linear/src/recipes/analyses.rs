@@ -128,7 +128,8 @@ impl Analyses {
             );
             let own = krylith_ordering::estimate(&Graph::of(a.view(), is_symmetric));
             // The ordering counts a multiply-add as two operations.
-let [fill, flops] = [own.fill, own.flops / 2.0].map(|count| problem.comm().largest(count));
+            let [fill, flops] =
+                [own.fill, own.flops / 2.0].map(|count| problem.comm().largest(count));
             self.estimate = Some(Estimate { fill, flops });
             return true;
         }

@@ -109,10 +109,7 @@ impl Recipe for Factorisation {
             Failure::Indefinite => SetupFailure::Ended(Status::Indefinite),
             Failure::Singular => SetupFailure::Ended(Status::Breakdown),
             Failure::NeedsDouble => SetupFailure::Ended(Status::Stagnated),
-            Failure::Interrupted if problem.comm().any(stop.is_late()) => {
-                SetupFailure::Ended(Status::TimeLimit)
-            }
-            Failure::Interrupted => SetupFailure::Ended(Status::Interrupted),
+            Failure::Interrupted => setup.stopped(),
         })?;
         let Size { fill, flops, .. } = setup.analyses.size(problem, self.kind());
         setup.notes.decide(format!(

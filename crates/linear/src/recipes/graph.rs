@@ -1,11 +1,11 @@
 //! Preconditioners for graph Laplacians, on which multigrid's coarse levels would fill in.
 
 use krylith_precond::OnHost;
-use krylith_precond::graph::{approximate_cholesky, spanning_tree};
+use krylith_precond::graph::{approximate_cholesky_until, spanning_tree};
 use krylith_runtime::Symmetry;
 use krylith_sparse::symmetric_part;
 
-use super::analyses::Analyses;
+use super::analyses::{Analyses, monitor};
 use super::recipe::{Class, Forecast, Recipe, Setup, SetupFailure};
 use crate::backend::{Boxed, LinearBackend};
 use crate::options::Preconditioner;
@@ -67,15 +67,19 @@ impl Recipe for Graph {
         setup: &mut Setup<'_, '_, B>,
     ) -> Result<Boxed<B>, SetupFailure> {
         let (a, fallback) = (setup.symmetric_block(), setup.positive_inverse_diagonal());
+        let monitor = monitor(setup.stop, "eliminating");
+        // Ranks must all stop at one point, so they finish the set-up.
+        let stop = &|| !setup.problem.layout.is_distributed() && monitor(0.0).is_break();
+        let factor = match (self, setup.problem.profile.symmetry) {
+            (Self::SpanningTree, _) => Some(spanning_tree(a.view(), &fallback)),
+            // It counts each edge from both ends, so even rounding must not tell them apart.
+            (_, Symmetry::ButForRounding) => {
+                approximate_cholesky_until(symmetric_part(a.view()).view(), &fallback, stop)
+            }
+            _ => approximate_cholesky_until(a.view(), &fallback, stop),
+        };
         Ok(Box::new(OnHost::new(
-            match (self, setup.problem.profile.symmetry) {
-                (Self::SpanningTree, _) => spanning_tree(a.view(), &fallback),
-                // It counts each edge from both ends, so even rounding must not tell them apart.
-                (_, Symmetry::ButForRounding) => {
-                    approximate_cholesky(symmetric_part(a.view()).view(), &fallback)
-                }
-                _ => approximate_cholesky(a.view(), &fallback),
-            },
+            factor.ok_or_else(|| setup.stopped())?,
         )))
     }
 }

@@ -1,6 +1,6 @@
 //! Algebraic multigrid: the choice of its coarsening, scaling and precision.
 
-use krylith_core::{Backend, Collective, CsrView, Real, Status};
+use krylith_core::{Backend, Collective, CsrView, Real};
 use krylith_cpu::memory::tabulate;
 use krylith_cpu::{Cpu, rows};
 use krylith_precond::amg::{Candidates, Coarsening, Cycle, Hierarchy, SystemOptions};
@@ -23,6 +23,11 @@ const SINGLE_RANGE: f64 = 1e18;
 /// this share of them, and then aggressive coarsening costs more iterations than it saves work.
 const FEW_POSITIVE: f64 = 0.11;
 
+/// After an aggressive first level, all levels together have about this many times the matrix's entries.
+const USUAL_COMPLEXITY: f64 = 1.4;
+/// Levels in full have up to twice those entries and a smoother of twice the degree, so they cost about this much more.
+const IN_FULL: f64 = 2.5;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Multigrid {
     /// Classical, with an aggressive first level where the signs allow it.
@@ -37,6 +42,10 @@ pub enum Multigrid {
 
 fn is_system(problem: &Problem<'_>) -> bool {
     problem.node_size() > 1 || problem.candidates.is_some()
+}
+
+fn is_aggressive(kind: Multigrid, problem: &Problem<'_>) -> bool {
+    kind == Multigrid::Aggressive && problem.profile.same_sign_share() <= FEW_POSITIVE
 }
 
 /// The near-null vectors that adaptive multigrid looks for: a solid's rotations, as a rule.
@@ -97,23 +106,27 @@ impl Recipe for Multigrid {
             problem.node_size(),
             problem.candidates.as_ref().map(Candidates::count),
         );
-        let (known, rigid) = (
-            given.unwrap_or(block),
-            given.unwrap_or(if block == 3 { 6 } else { block }),
-        );
+        let rigid = if block == 3 { 6 } else { block };
         // Coarse blocks have a row and a column for each near-null vector.
-        let growth = |vectors: usize| (vectors as f64 / block as f64).powi(2);
+        let growth = |vectors: usize| (vectors as f64 / rigid as f64).powi(2);
+        // The cost as a multiple of the rates, and the bytes for each entry.
         let (rates, growth, entry_bytes) = match self {
-            Self::Aggressive => (rates::AGGRESSIVE, 1.0, 14.0),
-            Self::Standard => (rates::CLASSICAL, 1.0, 60.0),
-            Self::Aggregation => (
-                rates::AGGREGATION,
-                growth(rigid).sqrt(),
-                22.0 + 6.0 * growth(rigid),
-            ),
+            Self::Aggressive if is_aggressive(*self, problem) => (rates::AGGRESSIVE, 1.0, 14.0),
+            Self::Aggressive => (rates::AGGRESSIVE, IN_FULL, 30.0),
+            Self::Standard => (rates::AGGRESSIVE, IN_FULL + 1.0, 60.0),
+            Self::Aggregation => {
+                let growth = growth(given.unwrap_or(rigid));
+                (
+                    rates::AGGREGATION,
+                    growth,
+                    22.0 + 8.0 * rigid as f64 / block as f64 * growth,
+                )
+            }
+            // It sets multigrid up twice, and iterates in between.
             Self::Adaptive => {
-                let growth = growth(known + adapted_vectors(problem.block));
-                (rates::AGGREGATION, 2.0 * growth, 22.0 * growth)
+                let growth =
+                    growth(given.unwrap_or(block) + adapted_vectors(problem.block)).min(4.0);
+                (rates::AGGREGATION, 1.0 + 2.0 * growth, 22.0 + 22.0 * growth)
             }
         };
         let iterations = if problem.is_diffusion() && problem.profile.is_symmetric() {
@@ -124,8 +137,9 @@ impl Recipe for Multigrid {
         } else if is_system(problem) {
             25.0
         } else if problem.smoothness.is_smooth() {
-            // High orders, and networks: constants are near-null, but not the only such vectors.
-            200.0
+            // High-order elements take 10 to 30, and fourth-order equations hundreds. At even odds, a
+            // trial pays where the next plan would cost about this many.
+            60.0
         } else {
             // The near-null vectors are unknown, as for edge elements, so a cycle is little more than a smoother.
             1000.0
@@ -134,7 +148,7 @@ impl Recipe for Multigrid {
         let bytes = entry_bytes * problem.load.0 + 100.0 * problem.load.1;
         Forecast {
             setup: growth * setup,
-            apply: growth.sqrt() * apply,
+            apply: growth.min(IN_FULL + 1.0) * apply,
             iterations,
             bytes,
         }
@@ -197,19 +211,22 @@ impl Recipe for Multigrid {
                     })
             }
         };
-        let status = || {
-            if setup.stop.is_late() {
-                Status::TimeLimit
-            } else {
-                Status::Interrupted
-            }
-        };
-        let (cycle, sizes) = built.ok_or_else(|| SetupFailure::Ended(status()))?;
+        let (cycle, sizes) = built.ok_or_else(|| setup.stopped())?;
         setup.notes.decide(describe(
             &sizes,
             narrows || B::Real::IS_SINGLE,
             units.is_some(),
         ));
+        if matches!(self, Self::Aggressive | Self::Standard) && !layout.is_distributed() {
+            let entries: usize = sizes.iter().map(|(_, entries)| entries).sum();
+            let degree = if is_aggressive(*self, problem) {
+                1.0
+            } else {
+                2.0
+            };
+            let work = degree * entries as f64 / problem.load.0.max(1.0) / USUAL_COMPLEXITY;
+            setup.facts.apply = Some(work * rates::AGGRESSIVE[1].of(problem.load));
+        }
         setup.facts.levels = sizes;
         Ok(match units {
             Some(units) => Box::new(Scaled::new(backend, &units, cycle)),
@@ -300,8 +317,7 @@ fn coarsening(
     };
     match kind {
         Multigrid::Aggressive | Multigrid::Standard => Coarsening::Classical {
-            aggressive: kind == Multigrid::Aggressive
-                && problem.profile.same_sign_share() <= FEW_POSITIVE,
+            aggressive: is_aggressive(kind, problem),
         },
         Multigrid::Aggregation => Coarsening::Aggregation {
             block,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use krylith_core::{Csr, CsrView, Status};
+use krylith_core::{Collective, Csr, CsrView, Status};
 use krylith_cpu::memory::tabulate;
 use krylith_krylov::Needs;
 use krylith_precond::absolute_inverse_diagonal;
@@ -124,6 +124,16 @@ impl<'s, B: LinearBackend> Setup<'s, '_, B> {
     /// This rank's rows of the working matrix, for a recipe that applies only where there are entries.
     pub fn rows(&self) -> CsrView<'s> {
         self.problem.entries().expect("the recipe applies")
+    }
+
+    /// Why a set-up that was stopped on every rank ended.
+    pub fn stopped(&self) -> SetupFailure {
+        let is_late = self.problem.comm().any(self.stop.is_late());
+        SetupFailure::Ended(if is_late {
+            Status::TimeLimit
+        } else {
+            Status::Interrupted
+        })
     }
 
     /// The working matrix on the backend. The first call stores it.

@@ -22,11 +22,24 @@ struct Node {
 ///
 /// A row that is not diagonally dominant is treated as if its diagonal were just large enough.
 pub fn approximate_cholesky(a: CsrView<'_>, inverse_diagonal: &[f64]) -> Ldl {
+    approximate_cholesky_until(a, inverse_diagonal, &|| false).expect("nothing stops it")
+}
+
+/// The same, unless `stop` returns true first.
+pub fn approximate_cholesky_until(
+    a: CsrView<'_>,
+    inverse_diagonal: &[f64],
+    stop: &dyn Fn() -> bool,
+) -> Option<Ldl> {
+    const PIVOTS_BETWEEN_STOPS: u32 = 4096;
     let mut graph = Graph::new(a, inverse_diagonal);
     let mut factor = Ldl::with_capacity(a.rows());
     let mut random = Random::new(SEED);
     let (mut star, mut running) = (Vec::new(), Vec::new());
     while let Some(centre) = graph.lowest_degree() {
+        if centre.is_multiple_of(PIVOTS_BETWEEN_STOPS) && stop() {
+            return None;
+        }
         let excess = graph.remove(centre, &mut star);
         // Light edges go first, and attach to heavier ones, which keeps the variance low.
         star.sort_by(|x, y| x.1.abs().total_cmp(&y.1.abs()));
@@ -58,7 +71,7 @@ pub fn approximate_cholesky(a: CsrView<'_>, inverse_diagonal: &[f64]) -> Ldl {
         }
         star.iter().for_each(|&(node, _)| graph.enqueue(node));
     }
-    factor
+    Some(factor)
 }
 
 struct Graph {

@@ -5,5 +5,5 @@
 mod elimination;
 mod tree;
 
-pub use elimination::approximate_cholesky;
+pub use elimination::{approximate_cholesky, approximate_cholesky_until};
 pub use tree::spanning_tree;
