@@ -170,7 +170,7 @@ impl Planner {
 
     /// The other candidate with the least `time`, among those that have one and fit in memory.
     ///
-    /// A forecast that is dear to improve starts low, and is improved only while it leads.
+    /// A forecast that is dear to improve starts as a guess, and is improved only while it leads.
     fn quickest(
         &mut self,
         problem: &Problem<'_>,
@@ -327,7 +327,7 @@ impl Planner {
     /// What the current plan would ask of a GPU.
     pub fn task(&self, problem: &Problem<'_>) -> Task {
         /// The bytes that the CPU moves in a nanosecond of the rates.
-        const BANDWIDTH: f64 = 30.0;
+        const BANDWIDTH: f64 = 15.0;
         let Forecast {
             apply,
             iterations,

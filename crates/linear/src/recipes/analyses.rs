@@ -80,7 +80,7 @@ impl Analyses {
         }
     }
 
-    /// The best figures so far. Before any estimate they err low, so that one is made where it may pay.
+    /// The best figures so far. Before any estimate they are a guess, which shows whether one may pay.
     pub fn size(&self, problem: &Problem<'_>, kind: Kind) -> Size {
         let (load, sides) = (self.load(problem), if kind == Kind::Lu { 2.0 } else { 1.0 });
         let analysis = rates::ANALYSIS.of(load);
@@ -91,13 +91,14 @@ impl Analyses {
                 (sides * estimate.fill, sides * estimate.flops)
             }
             (None, _) => {
-                // No plan is refused on a guess, so its memory is that of no fill at all.
-                let (fill, bytes) = (sides * guessed_fill(problem, load), [12.0 * load.0; 2]);
+                let fill = guessed_fill(problem, load);
                 return Size {
-                    fill,
-                    flops: 0.0,
-                    bytes,
-                    analysis,
+                    fill: sides * fill,
+                    // As if all columns were equally long, doubled because they are not.
+                    flops: sides * 2.0 * fill * fill / load.1,
+                    // No plan is refused on a guess, so its memory is that of no fill at all.
+                    bytes: [12.0 * load.0; 2],
+                    analysis: analysis + rates::ESTIMATE.of(load),
                 };
             }
         };
@@ -203,7 +204,7 @@ fn guessed_fill(problem: &Problem<'_>, (entries, rows): (f64, f64)) -> f64 {
         * if problem.renumbering.is_expander {
             rows.cbrt()
         } else {
-            rows.log2() / 4.0
+            ((rows.log2() - 4.0) / 2.4).max(0.5)
         }
 }
 

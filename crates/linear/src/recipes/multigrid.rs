@@ -136,6 +136,9 @@ impl Recipe for Multigrid {
             80.0
         } else if is_system(problem) {
             25.0
+        } else if problem.smoothness.is_smooth() && problem.profile.same_sign_share() > 1.0 / 3.0 {
+            // Classical interpolation follows the negative entries, and here positive ones rival them.
+            200.0
         } else if problem.smoothness.is_smooth() {
             // High-order elements take 10 to 30, and fourth-order equations hundreds. At even odds, a
             // trial pays where the next plan would cost about this many.
