@@ -48,7 +48,7 @@ pub fn judge(iterate: &mut Iterate<'_, '_>) -> Verdict {
         return verdict;
     }
     let passes = norms.whole <= iterate.tolerance.of(iterate.b_norm) && !norms.is_noise;
-    if passes && (passes_row_by_row(iterate, loose) || problem.fields().is_connected) {
+    if passes && (passes_row_by_row(iterate, loose) || passes_field_by_field(iterate, loose)) {
         return Verdict::Converged;
     }
     let (comm, fields, r) = (problem.comm(), problem.fields(), iterate.reducible());
@@ -123,6 +123,18 @@ fn passes_row_by_row(iterate: &Iterate<'_, '_>, loose: Tolerance) -> bool {
     let (problem, b, r) = (iterate.problem, iterate.b, &iterate.r);
     let fails = |i: usize| (r[i].abs() > loose.rtol * b[i].abs()).then_some(());
     !problem.comm().any(rows::find(r.len(), fails).is_some())
+}
+
+/// A stricter test that needs no product with A, as it counts nothing that other fields contribute.
+fn passes_field_by_field(iterate: &Iterate<'_, '_>, loose: Tolerance) -> bool {
+    let (comm, fields, b, r) = (
+        iterate.problem.comm(),
+        iterate.problem.fields(),
+        iterate.b,
+        &iterate.r,
+    );
+    let fails = |&[r, b]: &[f64; 2]| r > loose.rtol * b;
+    fields.is_connected || !comm.any(fields.norms(comm, |i| [r[i], b[i]]).iter().any(fails))
 }
 
 /// For each row, the magnitude that the other fields contribute, and its entry of |A||x|.
