@@ -75,17 +75,18 @@ pub fn jacobi_iterations(problem: &Problem<'_>) -> f64 {
     );
     // In mixed units the smooth vector is only guessed, so a small remainder shows no true shift.
     let is_guessed = smoothness.has_mixed_units && smoothness.is_smooth();
-    let by_shift = 10.0
-        / if is_guessed {
-            0.0
-        } else {
-            smoothness.inner_remainder
-        }
-        .sqrt();
+    let shift = if is_guessed {
+        0.0
+    } else {
+        smoothness.inner_remainder
+    };
+    let by_shift = 10.0 / shift.sqrt();
+    // Rows longer than a nine-point stencil's mean a higher order, with which κ grows.
+    let by_order = (profile.entries as f64 / size / 9.0).max(1.0).sqrt();
     // With no shift the boundary sets κ: at best that of a cube for diffusion, and far more otherwise.
     // A matrix of a few hundred rows is too small to show which it is.
     let by_size = match problem.is_diffusion() && size >= 1000.0 {
-        true => (4.0 * size.cbrt()).max(UNKNOWN),
+        true => (4.0 * size.cbrt() * by_order).max(UNKNOWN),
         false => size.min(20.0 * size.sqrt()),
     };
     // That vector is near the smoothest only in a dominant matrix, or one with positive entries like a mass matrix.
