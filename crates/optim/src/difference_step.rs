@@ -86,7 +86,7 @@ pub struct Axis<'a> {
     pub range: (f64, f64),
     /// The function at x.
     pub centre: &'a [f64],
-    /// The function elsewhere.
+    /// Evaluates the function at a point.
     pub evaluate: &'a mut Evaluate<'a>,
 }
 

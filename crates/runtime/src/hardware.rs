@@ -40,7 +40,7 @@ named_choice! {
 pub struct Hardware {
     /// Where the iteration runs.
     pub backend: Backend,
-    /// What it computes in.
+    /// The precision of the iteration.
     pub precision: Precision,
     /// Part of the name of the GPU adapter to use.
     pub device: Option<String>,
@@ -135,7 +135,7 @@ pub struct Execution {
     pub backend: Backend,
     /// The GPU adapter's name, or the CPU's vector instructions.
     pub device: String,
-    /// What it computed in.
+    /// The precision that the iteration used.
     pub precision: Precision,
     /// Checks, analysis, reordering, uploads and preconditioners since the last report.
     pub setup_time: Duration,

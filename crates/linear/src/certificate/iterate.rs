@@ -267,7 +267,7 @@ impl<'s, 'a> Iterate<'s, 'a> {
     /// After a change: recomputes the residual, and drops the kept solution if this one is better.
     fn measure_change(&mut self) {
         self.measure();
-        // Under weights, rounding in a large field may well rival b.
+        // While fields are weighted, rounding in the largest may exceed ‖b‖ and x still improve.
         let is_sound = !self.norms.is_noise
             || self.weighting.is_some() && self.problem.norm_of(self.x).is_finite();
         self.best

@@ -250,7 +250,8 @@ fn evaluate_start(
     let (x, g) = (&point.x, &point.gradient);
     driver.set_reference(norm(g).min(1.0), &Units::GIVEN);
 
-    // A small gradient may mean a small f, or a start near the answer, which should ask for no more.
+    // A small first gradient tightens the tolerance. That is right if f is small in scale, but not if
+    // x starts near the minimum, so the gradient at the origin decides.
     let is_ambiguous = driver.goal < driver.options.gtol
         && bounds::projected_norm(driver.bounds.as_ref(), x, g) > driver.goal
         && x.iter().any(|&x| x != 0.0);
