@@ -145,7 +145,7 @@ def minimize(
         # SciPy's users write these as 1e4 too.
         if isinstance(limit := settings.get(key), float):
             settings[key] = int(limit) if np.isfinite(limit) else None
-    if np.ndim(settings.get("eps")) > 0:
+    if np.ndim(settings.get("eps", 0.0)) > 0:
         settings["eps"] = float(np.min(settings["eps"]))
     if ignored := sorted(given.keys() - {"disp", "iprint"}):
         warn(f"these options have no effect: {', '.join(ignored)}")
