@@ -4,6 +4,7 @@
 
 mod candidates;
 mod monitor;
+mod offload;
 mod plan;
 mod selection;
 

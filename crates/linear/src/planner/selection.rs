@@ -2,7 +2,7 @@
 
 use krylith_core::Status;
 use krylith_krylov::Needs;
-use krylith_runtime::{Context, Error, Task};
+use krylith_runtime::{Context, Error};
 
 use super::candidates::candidates;
 use super::plan::Plan;
@@ -134,7 +134,7 @@ impl Planner {
         self.candidates[self.current].apply = facts.apply;
     }
 
-    fn forecast(&self, problem: &Problem<'_>, plan: Plan) -> Forecast {
+    pub(super) fn forecast(&self, problem: &Problem<'_>, plan: Plan) -> Forecast {
         let mut own = plan.recipe.get().forecast(problem, &self.analyses);
         let same = self
             .candidates
@@ -321,25 +321,6 @@ impl Planner {
         let state = &mut self.candidates[self.current].state;
         if *state == State::Out {
             *state = State::Untried;
-        }
-    }
-
-    /// What the current plan would ask of a GPU.
-    pub fn task(&self, problem: &Problem<'_>) -> Task {
-        /// The bytes that the CPU moves in a nanosecond of the rates.
-        const BANDWIDTH: f64 = 15.0;
-        let Forecast {
-            apply,
-            iterations,
-            bytes,
-            ..
-        } = self.forecast(problem, self.plan());
-        Task {
-            stored_bytes: bytes,
-            streamed_bytes: iterations * apply * BANDWIDTH,
-            iterations,
-            needs_host: self.plan().class().needs_host() || problem.entries().is_none(),
-            needs_single: problem.given.has_gpu_kernel(),
         }
     }
 }
