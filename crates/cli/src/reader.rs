@@ -27,7 +27,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn timed<R>(&mut self, path: &Path, read: impl FnOnce(ReadOptions) -> R) -> R {
+    pub fn timed<R>(&mut self, path: &Path, read: impl FnOnce(ReadOptions) -> R) -> R {
         self.bar.stage(format!("reading {}", path.display()));
         let (start, read) = (Instant::now(), read(self.flags.options()));
         self.time += start.elapsed();

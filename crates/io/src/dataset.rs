@@ -22,6 +22,8 @@ pub struct ReadOptions {
     pub columns: Option<Vec<String>>,
     /// The number of columns that the matrix must have. A LIBSVM file is padded or cut to it.
     pub cols: Option<usize>,
+    /// Whether the file holds one triangle of a symmetric matrix, which is mirrored (`--symmetric`).
+    pub symmetric: bool,
 }
 
 /// A matrix with whatever else its file holds.

@@ -26,7 +26,7 @@ pub struct Args {
     matrix: PathBuf,
     /// Write the predictions here, in the format of the extension [default: standard output]
     #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    pub output: Option<PathBuf>,
     /// Give a logistic model's probability of the larger label, not the likelier label
     #[arg(long)]
     probability: bool,
