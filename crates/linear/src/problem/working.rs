@@ -76,7 +76,7 @@ impl<'a> Problem<'a> {
         if profile.is_triangular() {
             notes.warn(
                 "the matrix is triangular and is solved as it stands: \
-                 if it is half of a symmetric one, its file must say `symmetric`",
+                 if it is half of a symmetric one, give --symmetric, or pass both triangles",
             );
         }
         // A closure is taken for a small stencil.

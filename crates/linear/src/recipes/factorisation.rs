@@ -2,10 +2,11 @@
 
 use krylith_core::{Collective, Status};
 use krylith_direct::{Factor, Failure, Kind};
-use krylith_precond::{OnHost, Sweep};
-use krylith_runtime::{CollectiveStop, Error, Layout, Precision};
+use krylith_precond::OnHost;
+use krylith_runtime::{CollectiveStop, Error, Precision};
 
 use super::analyses::{Analyses, Size, agree, monitor};
+use super::factored::Factored;
 use super::recipe::{Class, Facts, Forecast, Recipe, Setup, SetupFailure};
 use crate::backend::{Boxed, LinearBackend};
 use crate::options::{Options, Preconditioner};
@@ -175,22 +176,5 @@ impl Factorisation {
                 .extend(&problem.layout, vectors.collect());
         }
         Ok(factor)
-    }
-}
-
-struct Factored {
-    factor: Factor,
-    /// Present where every rank has the factors of the whole matrix.
-    gathered: Option<Layout>,
-}
-
-impl Sweep for Factored {
-    fn solve(&mut self, x: &mut [f64]) {
-        let Some(layout) = &self.gathered else {
-            return self.factor.solve(x);
-        };
-        let mut whole = layout.gather(x);
-        self.factor.solve(&mut whole);
-        x.copy_from_slice(&whole[layout.first..][..x.len()]);
     }
 }

@@ -4,6 +4,7 @@ mod analyses;
 mod block_jacobi;
 mod chebyshev;
 mod diagonal;
+mod factored;
 mod factorisation;
 mod fsai;
 mod graph;
