@@ -96,6 +96,36 @@ impl<'a> Solver<'a> {
             .solve(b, x, &mut |_| ControlFlow::Continue(()), Some(&mut tracer))
     }
 
+    /// Solves AX = B from the guesses in `x`, and gives a report for each column.
+    ///
+    /// `b` and `x` hold their columns one after another.
+    ///
+    /// ```
+    /// let a = krylith::gallery::Family::Poisson2d.matrix(30, 0)?;
+    /// let b = krylith::gallery::vector(900 * 20, 1);
+    /// let mut x = vec![0.0; b.len()];
+    /// let reports = krylith::Solver::new(&a, &Default::default())?.solve_many(&b, &mut x)?;
+    /// assert_eq!(reports.len(), 20);
+    /// assert!(reports.iter().all(|report| report.residual <= 1e-8));
+    /// # Ok::<(), krylith::Error>(())
+    /// ```
+    pub fn solve_many(&mut self, b: &[f64], x: &mut [f64]) -> Result<Vec<Report>, Error> {
+        self.solve_many_observed(b, x, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// As [`solve_many`](Self::solve_many), telling `observer` of each iteration and its column.
+    ///
+    /// If it breaks, every unfinished column ends with
+    /// [`Status::Interrupted`](crate::Status::Interrupted).
+    pub fn solve_many_observed(
+        &mut self,
+        b: &[f64],
+        x: &mut [f64],
+        mut observer: impl FnMut(usize, Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Vec<Report>, Error> {
+        self.0.solve_many(b, x, &mut observer)
+    }
+
     /// Takes new values on the same pattern. The orderings, the device and the plan are kept.
     pub fn update(&mut self, a: impl Into<Matrix<'a>>) -> Result<(), Error> {
         self.0.update(a.into())

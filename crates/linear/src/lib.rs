@@ -24,4 +24,4 @@ pub use options::{Options, Preconditioner};
 pub use problem::Problem;
 pub use recipes::default_coarsening;
 pub use report::{Report, Solution};
-pub use system::System;
+pub use system::{ColumnObserver, System};

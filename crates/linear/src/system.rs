@@ -1,6 +1,8 @@
 //! A matrix that is set up for solves: the checks before one, and the report after it.
 
-use krylith_core::{Progress, Status};
+use std::ops::ControlFlow;
+
+use krylith_core::{Collective, Progress, Status};
 use krylith_runtime::{Context, Error, Matrix, Phase, Precision, agree, check_vector};
 
 use crate::certificate::{Iterate, Tolerance, Tracer, backward_error};
@@ -11,6 +13,9 @@ use crate::recipes::Analyses;
 use crate::reduction::Reduced;
 use crate::report::Report;
 use crate::solver::{AdaptiveSolver, Attempt, Observer};
+
+/// Is told of each iteration of each column, and may break.
+pub type ColumnObserver<'o> = dyn FnMut(usize, Progress) -> ControlFlow<()> + Send + 'o;
 
 /// A matrix with its analysis, its device and its current plan. Across ranks, its methods are collective.
 pub struct System<'a> {
@@ -189,6 +194,31 @@ impl<'a> System<'a> {
         })
     }
 
+    /// Solves for the columns of `b`, stored one after another, from the guesses in `x`.
+    pub fn solve_many(
+        &mut self,
+        b: &[f64],
+        x: &mut [f64],
+        observer: &mut ColumnObserver<'_>,
+    ) -> Result<Vec<Report>, Error> {
+        let (rows, count) = (self.rows(), count_columns(&self.prepared.problem, b, x)?);
+        let mut flow = ControlFlow::Continue(());
+        let solve = |k: usize| {
+            let observer = &mut |progress| {
+                flow?;
+                flow = observer(k, progress);
+                flow
+            };
+            self.solve(
+                &b[k * rows..][..rows],
+                &mut x[k * rows..][..rows],
+                observer,
+                None,
+            )
+        };
+        (0..count).map(solve).collect()
+    }
+
     /// Solves from the guess in `x`, and leaves the best iterate there.
     pub fn solve(
         &mut self,
@@ -298,6 +328,30 @@ fn solve(
         *reduced = None;
     }
     solver.solve(problem, context, iterate, attempt)
+}
+
+/// The number of right-hand sides, once they and their guesses have passed the checks.
+fn count_columns(problem: &Problem<'_>, b: &[f64], x: &[f64]) -> Result<usize, Error> {
+    let (rows, comm) = (problem.rows(), problem.comm());
+    // A rank may have no rows.
+    let count = comm.total(b.len() as f64) as usize / problem.profile.size;
+    let check = |name: &str, names: &str, columns: &[f64]| {
+        if count == 1 && b.len() == rows {
+            return check_vector(&format!("the {name}"), columns, rows);
+        } else if columns.len() != count * rows {
+            return Err(Error::input(format!(
+                "the {names} have {} entries, which is not {} × {rows}",
+                columns.len(),
+                count.max(1)
+            )));
+        }
+        (1..)
+            .zip(columns.chunks(rows.max(1)))
+            .try_for_each(|(k, column)| check_vector(&format!("{name} {k}"), column, rows))
+    };
+    let outcome = check("right-hand side", "right-hand sides", b)
+        .and_then(|()| check("initial guess", "initial guesses", x));
+    agree(comm, outcome).map(|()| count)
 }
 
 fn have_one_pattern(a: &Matrix<'_>, b: &Matrix<'_>) -> bool {

@@ -202,3 +202,29 @@ fn bad_input_is_refused_with_its_cause() {
         "(1, 1) is zero",
     );
 }
+
+#[test]
+fn many_right_hand_sides_are_checked_before_any_is_solved() {
+    let a = Family::Poisson2d.matrix(5, 0).unwrap();
+    let mut solver = Solver::new(&a, &Options::default()).unwrap();
+    let (b, mut x) = (vector(75, 1), vec![0.0; 75]);
+    let mut spoiled = b.clone();
+    spoiled[53] = f64::NAN;
+    let cases = [
+        (&spoiled[..], 75, "entry 4 of right-hand side 3 is NaN"),
+        (&b[..74], 74, "the right-hand sides have 74 entries"),
+        (&b[..], 50, "guesses have 50 entries, which is not 3 × 25"),
+    ];
+    for (b, len, message) in cases {
+        let error = solver.solve_many(b, &mut x[..len]).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Input);
+        assert!(error.to_string().contains(message), "{error}");
+    }
+    assert_eq!(x, [0.0; 75]);
+    assert!(solver.solve_many(&[], &mut []).unwrap().is_empty());
+
+    assert_eq!(solver.solve_many(&b, &mut x).unwrap().len(), 3);
+    for (b, x) in b.chunks(25).zip(x.chunks(25)) {
+        assert!(distance(&product(&a, x), b) <= 1e-8);
+    }
+}
