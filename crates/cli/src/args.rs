@@ -73,14 +73,20 @@ impl Hardware {
 
     /// Also sizes the global pool, so that reading and writing keep to the thread count too.
     pub fn options(&self) -> krylith::Hardware {
+        let mut hardware = self.local_options();
+        crate::ranks::join(&mut hardware);
+        hardware.threads = hardware.threads.filter(|&count| !size_global_pool(count));
+        hardware
+    }
+
+    /// For a library's call, which leaves the global pool alone.
+    pub fn local_options(&self) -> krylith::Hardware {
         let mut hardware = krylith::Hardware::default();
         hardware.backend = self.backend;
-        crate::ranks::join(&mut hardware);
         hardware.device.clone_from(&self.device);
         hardware.precision = self.precision;
         hardware.memory_limit = self.memory_limit;
-        let threads = self.threads.map(usize::from);
-        hardware.threads = threads.filter(|&count| !size_global_pool(count));
+        hardware.threads = self.threads.map(usize::from);
         hardware
     }
 }

@@ -23,6 +23,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use clap::Parser;
 
+pub use crate::commands::embedded;
 use crate::commands::{Cli, Command};
 use crate::outcome::{Failure, SYSTEM_FAILURE};
 pub use crate::process::prepare_process;

@@ -97,7 +97,13 @@ pub struct Args {
 }
 
 impl Args {
-    fn options(&self) -> Options {
+    /// Whether the result is the whole path rather than one model.
+    pub fn lists_path(&self) -> bool {
+        self.path.is_some() && self.cv.is_none()
+    }
+
+    /// All but the method, the hardware and the arrays that are in files.
+    pub fn options(&self) -> Options {
         let mut options = Options::default();
         let single = (self.alpha.map(Strength::Alpha))
             .or(self.alpha_ratio.map(Strength::Ratio))
@@ -122,7 +128,7 @@ impl Args {
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let (shared, mut options) = (&args.shared, args.options());
-    let lists_path = args.path.is_some() && args.cv.is_none();
+    let lists_path = args.lists_path();
     if lists_path && args.save.is_some() {
         return Err(Failure::usage(
             "--save keeps one model, and --path fits many: add --cv to pick one",

@@ -5,6 +5,7 @@ mod bench_report;
 mod completions;
 mod convert;
 mod devices;
+pub mod embedded;
 mod generate;
 mod info;
 mod lasso;

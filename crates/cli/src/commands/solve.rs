@@ -53,16 +53,25 @@ pub struct Args {
     pub shared: SolverArgs,
 }
 
+impl Args {
+    /// All but the method, and the hints that are in files.
+    pub fn options(&self, hardware: krylith::Hardware) -> krylith::Options {
+        let mut options = self.hints.options(hardware);
+        options.is_tolerance_named = name_tolerance(&mut options.rtol, self.rtol)
+            | name_tolerance(&mut options.atol, self.atol);
+        (options.max_iterations, options.time_limit) =
+            (self.shared.max_iter, self.shared.time_limit);
+        options
+    }
+}
+
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let shared = &args.shared;
     let inputs = [&args.rhs, &args.coordinates, &args.near_null]
         .into_iter()
         .flatten();
     let mut job = Job::new(shared, style, inputs.chain([&args.matrix]), None)?;
-    let mut options = args.hints.options(job.hardware());
-    options.is_tolerance_named =
-        name_tolerance(&mut options.rtol, args.rtol) | name_tolerance(&mut options.atol, args.atol);
-    (options.max_iterations, options.time_limit) = (shared.max_iter, shared.time_limit);
+    let mut options = args.options(job.hardware());
 
     let dataset = job.read.dataset(&args.matrix, None)?;
     let a = job.read.sparse(&args.matrix, dataset.matrix)?;
@@ -132,7 +141,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
 }
 
 /// `error` is the relative distance from x̂, where b = A·x̂.
-fn describe(report: Report, history: Vec<Progress>, error: Option<f64>) -> Run {
+pub fn describe(report: Report, history: Vec<Progress>, error: Option<f64>) -> Run {
     let inertia = |[positive, negative, zero]: [usize; 3]| {
         format!(
             "{} positive, {} negative and {} zero eigenvalues",
