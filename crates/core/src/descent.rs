@@ -26,7 +26,7 @@ pub struct Bounds<V> {
     pub upper: V,
 }
 
-/// A separable convex function h, known by its proximal map.
+/// A convex function h, known by its proximal map.
 pub enum Prox<V> {
     /// ridge·x²/2, plus two straight lines that meet at a kink. That covers ℓ1, the elastic net
     /// and, with a steep enough line, non-negativity: about the origin, or about any other point.
@@ -42,6 +42,22 @@ pub enum Prox<V> {
     },
     /// 0 within the bounds, and infinite outside.
     Box(Bounds<V>),
+    /// For each group of consecutive entries, λ(‖x − kink‖ − eᵀx) + slopeᵀx + ridge·‖x‖²/2, where e is
+    /// the unit vector along −kink, or 0 if the kink is.
+    ///
+    /// So `slope` is the gradient at x = 0, and a short step far from the kink loses no digits.
+    Grouped {
+        /// λ at a group's first entry, and −1 at its others.
+        threshold: V,
+        /// Where the norm is 0.
+        kink: V,
+        /// The linear term.
+        slope: V,
+        /// Not negative, and the same throughout a group.
+        ridge: V,
+        /// Whether h is infinite where an entry is below its kink.
+        is_one_sided: bool,
+    },
 }
 
 /// An iterate that moves with momentum β: the next step starts from z = position + β·velocity.

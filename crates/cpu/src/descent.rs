@@ -50,6 +50,61 @@ fn clamp<T: Real>(x: T, lower: T, upper: T) -> T {
     if raised > upper { upper } else { raised }
 }
 
+/// A proximal step under [`Prox::Grouped`]. It gives d·d and d·velocity, for the step d.
+///
+/// With a = −kink and ρ = ‖a‖ + τλ, the point to shrink is v = ρe + t, for the gradient step t. Taking
+/// ‖v‖ − ρ as (‖v‖² − ρ²)/(‖v‖ + ρ) avoids the cancellation where t is small beside a.
+fn step_groups<T: Real>(
+    [threshold, kink, slope, ridge]: [&Vec<T>; 4],
+    is_one_sided: bool,
+    gradient: &[T],
+    Motion { position, velocity }: &mut Motion<Vec<T>>,
+    [step, beta]: [f64; 2],
+) -> [f64; 2] {
+    let (mut sums, mut end) = ([0.0; 2], 0);
+    for members in threshold.chunk_by(|_, &next| next < T::ZERO) {
+        let group = end..end + members.len();
+        end = group.end;
+        let shrink = 1.0 / (1.0 + step * ridge[group.start].wide());
+        let reach = step * shrink * members[0].wide();
+        let squares = group.clone().map(|i| kink[i].wide().powi(2));
+        let size = squares.sum::<f64>().sqrt();
+        let (rho, to_unit) = match size > 0.0 {
+            true => (size + reach, -1.0 / size),
+            false => (0.0, 0.0),
+        };
+        // Entry i of e and of t, and whether it is held at the kink.
+        let entry = |i: usize, z: f64| {
+            let e = to_unit * kink[i].wide();
+            let t = (z - step * (gradient[i].wide() + slope[i].wide())) * shrink;
+            let is_held = is_one_sided && t < -rho * e;
+            (e, if is_held { -rho * e } else { t }, is_held)
+        };
+        let (mut growth, mut square) = (0.0, 0.0);
+        for i in group.clone() {
+            let (e, t, _) = entry(i, position[i].wide() + beta * velocity[i].wide());
+            growth += (2.0 * rho * e + t) * t;
+            square += (rho * e + t).powi(2);
+        }
+        let norm = square.sqrt();
+        for i in group {
+            let (x, v) = (position[i].wide(), velocity[i].wide());
+            let z = x + beta * v;
+            position[i] = match entry(i, z) {
+                (e, t, false) if norm > reach => {
+                    T::of(t - reach / norm * (t - growth / (norm + rho) * e))
+                }
+                _ => kink[i],
+            };
+            let next = position[i].wide();
+            velocity[i] = T::of(next - (x + beta.min(0.0) * v));
+            sums[0] += (next - z) * (next - z);
+            sums[1] += (next - z) * velocity[i].wide();
+        }
+    }
+    sums
+}
+
 impl<T: Real> Cpu<T> {
     fn batched_dots<'v, const MOST: usize>(
         &self,
@@ -206,6 +261,22 @@ impl<T: Real> Descent for Cpu<T> {
         x: &mut Motion<Vec<T>>,
         pace: &mut Pace<Self>,
     ) {
+        if let Prox::Grouped {
+            threshold,
+            kink,
+            slope,
+            ridge,
+            is_one_sided,
+        } = prox
+        {
+            let (terms, factors) = (
+                [threshold, kink, slope, ridge],
+                [pace[STEP], pace[MOMENTUM]],
+            );
+            [pace[LENGTH], pace[ALIGNMENT]] =
+                step_groups(terms, *is_one_sided, gradient, x, factors);
+            return;
+        }
         let constants = [pace[STEP], pace[MOMENTUM], pace[MOMENTUM].min(0.0), 1.0].map(T::of);
         [pace[LENGTH], pace[ALIGNMENT]] = self.sweep_costing(
             (gradient.len(), 4),
@@ -237,6 +308,7 @@ impl<T: Real> Descent for Cpu<T> {
                                 next[i] = clamp(kink[i], under(above[i]), under(below[i]));
                             }
                         }
+                        Prox::Grouped { .. } => unreachable!("groups have their own pass"),
                         Prox::Box(Bounds { lower, upper }) => {
                             let [lower, upper] = [lower, upper].map(|x| &x[start..][..len]);
                             for i in 0..len {

@@ -1,7 +1,9 @@
 //! The GPU's implementation of [`Descent`]: one kernel launch for each shard of a vector.
 
 use krylith_core::pace::{AGE, ALIGNMENT, CURVATURE, LENGTH, MOMENTUM, ONE, STEP};
-use krylith_core::{Backend, Bounds, Descent, Factor, Loss, Misfit, Motion, Pace, PaceRule, Prox};
+use krylith_core::{
+    Backend, Bounds, Descent, DeviceError, Factor, Loss, Misfit, Motion, Pace, PaceRule, Prox,
+};
 
 use crate::backend::{Gpu, Pass};
 use crate::kernel::{Kernel, LossKind, MisfitTask};
@@ -174,18 +176,38 @@ impl<T: GpuReal> Descent for Gpu<T> {
         x: &mut Motion<Vector<T>>,
         pace: &mut Pace<Self>,
     ) {
-        let (below, above, kink, ridge) = match prox {
+        // The flags are those of proximal.wgsl.
+        let (flags, below, above, kink, ridge) = match prox {
+            Prox::Box(Bounds { lower, upper }) => (0, lower, upper, None, None),
             Prox::Kinked {
                 kink,
                 below,
                 above,
                 ridge,
-            } => (below, above, Some(kink), Some(ridge)),
-            Prox::Box(Bounds { lower, upper }) => (lower, upper, None, None),
+            } => (1, below, above, Some(kink), Some(ridge)),
+            Prox::Grouped {
+                threshold,
+                kink,
+                slope,
+                ridge,
+                is_one_sided,
+            } => {
+                if threshold.shards.len() > 1 {
+                    let reason = "the groups' coefficients do not fit one buffer".into();
+                    self.device().0.link.fail(DeviceError::OutOfMemory(reason));
+                }
+                (
+                    2 + u32::from(*is_one_sided),
+                    threshold,
+                    slope,
+                    Some(kink),
+                    Some(ridge),
+                )
+            }
         };
         let [x, v, g, below, above] = [&x.position, &x.velocity, gradient, below, above].map(Some);
         self.pass(
-            (Kernel::Proximal, kink.is_some().into()),
+            (Kernel::Proximal, flags),
             &[STEP, MOMENTUM].map(|place| Factor::ratio(&pace[place], &pace[ONE])),
             [x, v, g, below, above, kink, ridge],
             sums_into(&pace[LENGTH], Some(&pace[ALIGNMENT])),

@@ -3,7 +3,7 @@
 use krylith_core::Collective;
 use krylith_runtime::{Error, agree, check_not_negative, check_vector};
 
-use crate::options::{Options, Strength};
+use crate::options::{Loss, Options, Strength};
 use crate::response::Response;
 
 fn refuse<T>(cause: impl Into<String>) -> Result<T, Error> {
@@ -27,6 +27,13 @@ pub fn check((n, p): (usize, usize), y: &[f64], options: &Options) -> Result<f64
 fn check_on_this_rank(n: usize, p: usize, y: &[f64], options: &Options) -> Result<(), Error> {
     options.hardware.check_across_ranks()?;
     check_not_negative("tol", options.tol)?;
+    let is_plain = options.responses == 1
+        && options.groups.is_none()
+        && options.penalty_factors.is_none()
+        && options.offset.is_none();
+    if !is_plain || !matches!(options.loss, Loss::Squared | Loss::Logistic) {
+        return refuse("this loss or penalty cannot be fitted yet");
+    }
     let ratio = options.l1_ratio;
     if !(0.0..=1.0).contains(&ratio) {
         return refuse(format!("the ℓ1 ratio must be from 0 to 1, but is {ratio}"));

@@ -30,13 +30,21 @@ named_choice! {
         Squared = "squared",
         /// log(1 + exp(∓z)), with − for the larger of two labels.
         Logistic = "logistic",
+        /// exp(z) − yz, for counts.
+        Poisson = "poisson",
+        /// (y − z)²/2 within `delta` of y, and linear beyond.
+        Huber = "huber",
+        /// The cross-entropy of a softmax, with a prediction for each label in ascending order.
+        Multinomial = "multinomial",
     }
 }
 
 impl Loss {
     pub(crate) fn datafit(self) -> Box<dyn Datafit> {
         match self {
-            Self::Squared => Box::new(squared::Squared),
+            Self::Squared | Self::Poisson | Self::Huber | Self::Multinomial => {
+                Box::new(squared::Squared)
+            }
             Self::Logistic => Box::new(logistic::Logistic),
         }
     }
@@ -87,6 +95,18 @@ pub struct Options {
     pub seed: u64,
     /// The loss.
     pub loss: Loss,
+    /// Where the Huber loss turns linear. The default is 1.
+    pub delta: f64,
+    /// The columns of y, which follow one another. Several make a multi-task fit, whose penalty is on
+    /// the norm of each column's coefficients for all of them.
+    pub responses: usize,
+    /// A label for each column. The penalty is then on the norm of each group's coefficients.
+    pub groups: Option<Vec<usize>>,
+    /// Multiplies the penalty on each column, or on each group in ascending order of label. 0 leaves it
+    /// unpenalised. The default is 1, or the root of a group's size.
+    pub penalty_factors: Option<Vec<f64>>,
+    /// Added to each row's prediction. With several responses or classes, a column for each.
+    pub offset: Option<Vec<f64>>,
     /// ρ in the penalty α(ρ‖w‖₁ + (1 − ρ)‖w‖²/2). The default is 1.
     pub l1_ratio: f64,
     /// Whether there is an intercept, as by default. It is never penalised.
@@ -97,7 +117,7 @@ pub struct Options {
     pub positive: bool,
     /// One for each row. A weight of 2 is as good as the row twice.
     pub weights: Option<Vec<f64>>,
-    /// Coefficients to start from.
+    /// Coefficients to start from. With several responses or classes, a column for each.
     pub start: Option<Vec<f64>>,
     /// The method.
     pub method: Method,
@@ -123,6 +143,11 @@ impl Default for Options {
             folds: None,
             seed: 0,
             loss: Loss::Squared,
+            delta: 1.0,
+            responses: 1,
+            groups: None,
+            penalty_factors: None,
+            offset: None,
             l1_ratio: 1.0,
             intercept: true,
             standardize: false,

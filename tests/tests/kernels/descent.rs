@@ -153,7 +153,48 @@ pub fn bounds_hold<B: Descent>(subject: &Subject<B>) {
     assert_eq!(subject.fetch(&mask, 5), [0.0, 1.0, 0.0, 1.0, 0.0]);
 }
 
+/// Groups of three, at 0 and away from it, against the textbook's shrinkage about the kink.
+fn group_steps_match<B: Descent>(subject: &Subject<B>, is_one_sided: bool) {
+    let (backend, random, len) = (&subject.backend, &mut Random::new(5), 60);
+    let [(x, position), (v, velocity), (g, gradient), (slope, slopes)] =
+        [(); 4].map(|()| subject.random(random, len));
+    let each =
+        |entry: &dyn Fn(usize) -> f64| backend.vector(&(0..len).map(entry).collect::<Vec<_>>());
+    let kink = |i: usize| -((i / 3 % 2 * (i % 5)) as f64) / 4.0;
+    let threshold = |i: usize| (i / 3) as f64 / 4.0;
+    let prox = Prox::Grouped {
+        threshold: each(&|i| if i % 3 == 0 { threshold(i) } else { -1.0 }),
+        kink: each(&kink),
+        slope: slopes,
+        ridge: each(&|_| 2.0),
+        is_one_sided,
+    };
+    let mut motion = Motion { position, velocity };
+    let mut pace = pace(backend, &[(STEP, 0.5), (MOMENTUM, 0.75)]);
+    backend.proximal_step(&prox, &gradient, &mut motion, &mut pace);
+    let norm = |i: usize, entry: &dyn Fn(usize) -> f64| {
+        (i / 3 * 3..).take(3).map(entry).fold(0.0, f64::hypot)
+    };
+    let from_kink = |i: usize| {
+        let linear = g[i] + slope[i] + threshold(i) * kink(i) / norm(i, &kink).max(1e-9);
+        let point = (x[i] + 0.75 * v[i] - 0.5 * linear) / 2.0 - kink(i);
+        if is_one_sided { point.max(0.0) } else { point }
+    };
+    let next = |i: usize| {
+        kink(i) + from_kink(i) * (1.0 - threshold(i) / 4.0 / norm(i, &from_kink)).max(0.0)
+    };
+    subject.expect("position", &motion.position, len, |i| near(next(i), 4.0));
+    let squares = (0..len).map(|i| (next(i) - x[i] - 0.75 * v[i]).powi(2));
+    subject.expect_scalar(
+        "length",
+        &pace[LENGTH],
+        Sum::of(squares).plus(16.0).plus(-16.0),
+    );
+}
+
 pub fn proximal_steps_match<B: Descent>(subject: &Subject<B>) {
+    group_steps_match(subject, false);
+    group_steps_match(subject, true);
     let (backend, random) = (&subject.backend, &mut Random::new(3));
     for (len, beta) in lengths(subject)
         .into_iter()
