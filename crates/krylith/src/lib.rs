@@ -51,7 +51,8 @@ pub mod throughput {
 /// Files to matrices and back. Inputs are recognised by content, and outputs by extension.
 pub mod io {
     pub use krylith_io::{
-        Dataset, DenseMatrix, Error, Loaded, ReadOptions, SparseMatrix, Stored, check_output,
-        read_dense, read_sparse, read_text, write_dense, write_sparse, write_table, write_text,
+        Dataset, DenseMatrix, Encoding, Error, Loaded, Missing, ReadOptions, Samples, SparseMatrix,
+        Stored, Variable, check_output, read_dense, read_sparse, read_text, write_dense,
+        write_sparse, write_table, write_text,
     };
 }
