@@ -12,6 +12,7 @@
 //! A [`Matrix`] comes from a sprs matrix, from CSR slices or from a closure. A [`Solver`] keeps its
 //! set-up for many right-hand sides. Not converging is a [`Status`], not an [`Error`].
 
+pub mod complex;
 mod inverse;
 pub mod lasso;
 pub mod lstsq;

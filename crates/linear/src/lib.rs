@@ -4,6 +4,7 @@
 
 mod backend;
 mod certificate;
+pub mod complex;
 mod diagnose;
 mod engine;
 mod methods;

@@ -6,8 +6,8 @@ use krylith_sparse::Renumbering;
 
 use crate::options::Options;
 
-const LARGEST_BLOCK: usize = 32;
-const MOST_VECTORS: usize = 16;
+pub const LARGEST_BLOCK: usize = 32;
+pub const MOST_VECTORS: usize = 16;
 
 /// The block size that the caller gave, or that the coordinates imply.
 pub fn block_size(options: &Options, size: usize) -> Result<Option<usize>, Error> {

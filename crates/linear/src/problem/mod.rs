@@ -3,7 +3,7 @@
 mod components;
 mod dirichlet;
 mod fields;
-mod hints;
+pub(crate) mod hints;
 mod null_space;
 mod smoothness;
 mod working;
