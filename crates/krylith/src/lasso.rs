@@ -1,4 +1,5 @@
-//! The Lasso, the elastic net and sparse logistic regression, each certified by a duality gap.
+//! The Lasso and its relatives, each certified by a duality gap: the elastic net, the group and
+//! multi-task Lasso, and logistic, multinomial, Poisson and Huber regression.
 //!
 //! The objective is scikit-learn's: (1/2n)‖y − Xw − c‖² + α‖w‖₁.
 //!

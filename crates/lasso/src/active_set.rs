@@ -6,7 +6,7 @@
 
 use crate::budget::Supervisor;
 use crate::cholesky::Cholesky;
-use crate::penalty::Penalty;
+use crate::penalties::elastic_net::ElasticNet;
 
 /// Stands for a coefficient that has a sign, but no size yet.
 pub const TINY: f64 = 1e-154;
@@ -29,19 +29,18 @@ impl ActiveSet {
     #[inline(always)]
     pub fn minimize(
         &mut self,
-        penalty: &impl Penalty,
+        penalty: &ElasticNet,
         w: &mut [f64],
         gradient: &[f64],
         supervisor: Option<&Supervisor<'_>>,
     ) {
-        let has_kink = penalty.has_kink();
         let negative_slope = |&j: &usize| -penalty.violation(j, w, gradient);
         let mut descent: Vec<f64> = self.members.iter().map(negative_slope).collect();
         while !supervisor.is_some_and(|supervisor| supervisor.should_stop("Newton steps", 1.0)) {
             let (members, mut d) = (&self.members, descent.clone());
             self.factor.solve(&mut d);
             let crossing = (0..d.len())
-                .filter(|&k| has_kink && d[k] * w[members[k]].signum() < 0.0)
+                .filter(|&k| penalty.has_kink(members[k]) && d[k] * w[members[k]].signum() < 0.0)
                 .map(|k| (k, -w[members[k]] / d[k]))
                 .min_by(|a, b| a.1.total_cmp(&b.1))
                 .filter(|&(_, step)| step < 1.0);
@@ -49,7 +48,7 @@ impl ActiveSet {
             for (&j, d) in members.iter().zip(&d) {
                 // A tie must not let rounding carry a coefficient just past 0.
                 let next = w[j] + step * d;
-                let has_crossed = has_kink && next * w[j].signum() <= 0.0;
+                let has_crossed = penalty.has_kink(j) && next * w[j].signum() <= 0.0;
                 w[j] = if has_crossed {
                     TINY.copysign(w[j])
                 } else {

@@ -1,12 +1,12 @@
 //! A dense Cholesky factor that gains and loses rows, each at the cost of one solve.
 
-use crate::lines::Line;
+use crate::line::Line;
 
 /// The share by which the diagonal is raised. A dependent column then gives a long step along the
 /// null space, which drives one of the dependent coefficients to 0.
 const REGULARISATION: f64 = 1e-12;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Cholesky {
     /// The columns of L, each from its diagonal down.
     columns: Vec<Vec<f64>>,
@@ -59,8 +59,9 @@ impl Cholesky {
         }
     }
 
+    /// b = L⁻¹b.
     #[inline(always)]
-    fn solve_lower(&self, b: &mut [f64]) {
+    pub fn solve_lower(&self, b: &mut [f64]) {
         for (k, column) in self.columns.iter().enumerate() {
             b[k] /= column[0];
             Line::Dense(&column[1..]).add_to(-b[k], &mut b[k + 1..]);

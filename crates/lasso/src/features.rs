@@ -8,18 +8,20 @@ use krylith_cpu::rows;
 use krylith_runtime::{Error, Notes, agree};
 
 use crate::design::Design;
-use crate::options::Options;
+use crate::groups::{Groups, column_factors};
+use crate::options::{Options, Strength};
 use crate::response::Response;
 
-/// A column whose variance is a smaller share of its mean square is centred in a copy.
+/// A column whose variance is a smaller share of its mean square is centred.
 const LEAST_VARIANCE: f64 = 1e-4;
-/// A column whose entries add up to more, or to less than the reciprocal, is scaled in a copy.
+/// A column whose entries add up to more, or to less than the reciprocal, is scaled.
 const LARGEST_SCALE: f64 = 1e60;
 /// A standard deviation up to this share of the mean is the rounding of a few operations.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Up to this share it has barely two digits, and standardising would magnify their errors.
 const TOO_SMALL_TO_STANDARDIZE: f64 = 256.0 * f64::EPSILON;
 
+/// `means`, `norms`, `scales` and `factors` have an entry for each coefficient: its column's.
 pub struct Features<'a> {
     pub x: Design<'a>,
     pub means: Vec<f64>,
@@ -27,15 +29,23 @@ pub struct Features<'a> {
     /// Each column's weighted norm about its centre. A column whose norm is 0 takes no part.
     pub norms: Vec<f64>,
     /// What each coefficient is multiplied by in the penalty, to undo scaling or to standardise.
+    pub scales: Arc<Vec<f64>>,
+    /// That times its penalty factor.
     pub factors: Arc<Vec<f64>>,
-    /// Where `x` is a copy, each column's (shift, scale): it holds (given − shift)/scale.
+    /// Empty unless the penalty is on groups.
+    pub groups: Arc<Groups>,
+    /// How much further down a default path must go, as the penalised columns' units differ widely.
+    pub spread: f64,
+    outputs: usize,
+    /// If any, each column's (shift, scale): `x` holds (given − shift)/scale.
     transforms: Vec<(f64, f64)>,
     /// The columns that were taken as constant, each with its standard deviation over its mean.
     nearly_constant: Vec<(usize, f64)>,
 }
 
 impl<'a> Features<'a> {
-    /// Also gives Xᵀ`slopes`, from the same pass over X. The error names an entry that is not finite.
+    /// For one output it also gives Xᵀ`slopes`, from the same pass over X. The error names an entry that
+    /// is not finite.
     pub fn new(
         given: &'a Design<'a>,
         response: &Response<'_>,
@@ -51,13 +61,10 @@ impl<'a> Features<'a> {
             response.comm.sum(sums.as_flattened_mut());
             sums
         };
-        let copy = |transforms: &[(f64, f64)]| {
-            given.map_values(|j, x| x / transforms[j].1 - transforms[j].0 / transforms[j].1)
-        };
         let (mut x, mut moments, mut transforms) = (given.view(), moments_of(given), Vec::new());
         if rows::find(p, |j| needs_transform(moments[j], options).then_some(())).is_some() {
             transforms = choose_transforms(given, response, options)?;
-            x = copy(&transforms);
+            x = given.transformed(&transforms);
             moments = moments_of(&x);
         }
         let mut deviations = tabulate(p, |j| standard_deviation(moments[j]));
@@ -78,11 +85,11 @@ impl<'a> Features<'a> {
         if !options.intercept && !transforms.is_empty() {
             // No intercept can absorb the shifts. They served only to measure the deviations.
             transforms.iter_mut().for_each(|(shift, _)| *shift = 0.0);
-            x = copy(&transforms);
+            x = given.transformed(&transforms);
             moments = moments_of(&x);
         }
 
-        let factors = tabulate(p, |j| match options.standardize && deviations[j] > 0.0 {
+        let scales = tabulate(p, |j| match options.standardize && deviations[j] > 0.0 {
             true => deviations[j],
             false => transforms.get(j).map_or(1.0, |(_, scale)| scale.recip()),
         });
@@ -90,12 +97,45 @@ impl<'a> Features<'a> {
             true => deviations,
             false => tabulate(p, |j| moments[j][1].sqrt()),
         };
+        let (k, factors) = (
+            response.outputs,
+            column_factors(options, p, response.outputs),
+        );
+        let mut spread = 1.0;
+        if options.strength == Strength::Auto && !options.standardize {
+            let is_penalised =
+                |&j: &usize| norms[j] > 0.0 && factors.as_ref().is_none_or(|f| f[j] > 0.0);
+            // Dividing by the root of a column's density gives the size of its non-zero entries.
+            let root_density =
+                |[_, square, _, size]: [f64; 4]| size / response.samples as f64 / square.sqrt();
+            let unit = |j: usize| norms[j] / scales[j] / root_density(moments[j]).min(1.0);
+            spread = spread_of(
+                (0..p).filter(is_penalised).map(unit).collect(),
+                response.samples,
+            );
+        }
+        let repeat = |each: Vec<f64>| {
+            if k == 1 {
+                each
+            } else {
+                tabulate(p * k, |j| each[j / k])
+            }
+        };
+        let groups = options
+            .is_grouped()
+            .then(|| Groups::new(options, factors.as_deref(), &norms));
+        let factors = factors.map(|factors| repeat(tabulate(p, |j| factors[j] * scales[j])));
+        let scales = Arc::new(repeat(scales));
         let features = Self {
             x,
-            means: tabulate(p, |j| moments[j][0]),
+            means: repeat(tabulate(p, |j| moments[j][0])),
             has_intercept: options.intercept,
-            norms,
-            factors: factors.into(),
+            norms: repeat(norms),
+            factors: factors.map_or_else(|| scales.clone(), Arc::new),
+            scales,
+            groups: groups.unwrap_or_default().into(),
+            spread,
+            outputs: k,
             transforms,
             nearly_constant,
         };
@@ -116,13 +156,22 @@ impl<'a> Features<'a> {
         (self.norms[j].powi(2) + self.centre(j).powi(2)).sqrt()
     }
 
-    /// (shift, scale).
+    /// The (shift, scale) of a coefficient's column.
     pub fn transform(&self, j: usize) -> (f64, f64) {
-        self.transforms.get(j).copied().unwrap_or((0.0, 1.0))
+        self.transforms
+            .get(j / self.outputs)
+            .copied()
+            .unwrap_or((0.0, 1.0))
     }
 
-    /// Tells the caller of columns that were taken as constant: by a warning, if they may not be.
+    /// Tells the caller of unlike units, and of columns that were taken as constant but may not be.
     pub fn explain(&self, notes: &mut Notes) {
+        if self.spread > 1.0 {
+            notes.warn(format!(
+                "the columns' units differ {:.0e}-fold, so the path goes that much lower: --standardize would penalise them alike",
+                self.spread
+            ));
+        }
         let most = self
             .nearly_constant
             .iter()
@@ -139,6 +188,26 @@ impl<'a> Features<'a> {
             true => notes.warn(text + ": if that is not rounding error, subtract the mean first"),
             false => notes.decide(text),
         }
+    }
+}
+
+/// The largest unit over the least. Among many columns the median serves instead, as a path that reached
+/// down to the very least would fit noise at great cost.
+fn spread_of(mut units: Vec<f64>, samples: usize) -> f64 {
+    const FEW_COLUMNS: usize = 1000;
+    /// A path down to α_max/100 still has a decade for a column that is this much smaller.
+    const USUAL: f64 = 10.0;
+    units.sort_unstable_by(f64::total_cmp);
+    let small = if units.len() <= samples.min(FEW_COLUMNS) {
+        0
+    } else {
+        units.len() / 2
+    };
+    let spread = units.last().map_or(1.0, |largest| largest / units[small]);
+    if spread > USUAL {
+        spread.min(LARGEST_SCALE)
+    } else {
+        1.0
     }
 }
 

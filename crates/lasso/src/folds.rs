@@ -4,6 +4,7 @@ use krylith_core::{Collective, Random};
 use krylith_runtime::Error;
 
 use crate::options::{Folds, Options, Strength};
+use crate::targets::Targets;
 
 /// The rows of one fold. Where no training rows are listed, they are all the others.
 pub struct Split {
@@ -25,16 +26,16 @@ impl Split {
     }
 }
 
-/// None without cross-validation. If stratified, y is ±1 and each random fold gets its share of both.
-pub fn splits(y: &[f64], is_stratified: bool, options: &Options) -> Result<Vec<Split>, Error> {
+/// None without cross-validation. Each random fold gets its share of every class.
+pub fn splits(targets: &Targets<'_>, options: &Options) -> Result<Vec<Split>, Error> {
     let default = (options.strength == Strength::Auto).then_some(&Folds::Random(5));
     let given = match options.folds.as_ref().or(default) {
         None => return Ok(Vec::new()),
-        Some(&Folds::Random(folds)) => return random_splits(y, is_stratified, folds, options),
+        Some(&Folds::Random(folds)) => return random_splits(targets, folds, options),
         Some(Folds::Given(given)) => given,
     };
     let is_valid = |rows: &[usize]| {
-        rows.iter().all(|&i| i < y.len()) && rows.iter().any(|&i| options.weight(i) > 0.0)
+        rows.iter().all(|&i| i < targets.rows()) && rows.iter().any(|&i| options.weight(i) > 0.0)
     };
     if given.is_empty() || !given.iter().all(|(a, b)| is_valid(a) && is_valid(b)) {
         let cause = "there must be a split, each with rows of X that have weight on both its sides";
@@ -49,17 +50,16 @@ pub fn splits(y: &[f64], is_stratified: bool, options: &Options) -> Result<Vec<S
 
 /// Every rank shuffles the rows of all ranks, so that the folds do not depend on the partition.
 fn random_splits(
-    y: &[f64],
-    is_stratified: bool,
+    targets: &Targets<'_>,
     folds: usize,
     options: &Options,
 ) -> Result<Vec<Split>, Error> {
     let comm = options.hardware.comm();
-    let first = comm.before(y.len());
+    let first = comm.before(targets.rows());
     // 0 marks a row without weight.
-    let mut classes = vec![0.0; comm.total(y.len() as f64) as usize];
-    for i in (0..y.len()).filter(|&i| options.weight(i) > 0.0) {
-        classes[first + i] = if is_stratified { y[i] } else { 1.0 };
+    let mut classes = vec![0.0; comm.total(targets.rows() as f64) as usize];
+    for i in (0..targets.rows()).filter(|&i| options.weight(i) > 0.0) {
+        classes[first + i] = (1 + targets.class(i)) as f64;
     }
     comm.sum(&mut classes);
     let mut order: Vec<usize> = (0..classes.len()).filter(|&i| classes[i] != 0.0).collect();
@@ -73,8 +73,8 @@ fn random_splits(
     for k in (1..order.len()).rev() {
         order.swap(k, random.below(k + 1));
     }
-    order.sort_by_key(|&i| classes[i] > 0.0);
-    let local = |i: &usize| i.checked_sub(first).filter(|&i| i < y.len());
+    order.sort_by_key(|&i| classes[i] as usize);
+    let local = |i: &usize| i.checked_sub(first).filter(|&i| i < targets.rows());
     let split = |fold: usize| Split {
         training: None,
         test: order[fold..]

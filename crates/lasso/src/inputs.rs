@@ -3,8 +3,10 @@
 use krylith_core::Collective;
 use krylith_runtime::{Error, agree, check_not_negative, check_vector};
 
+use crate::groups;
 use crate::options::{Loss, Options, Strength};
 use crate::response::Response;
+use crate::targets::Targets;
 
 fn refuse<T>(cause: impl Into<String>) -> Result<T, Error> {
     Err(Error::input(cause))
@@ -27,13 +29,7 @@ pub fn check((n, p): (usize, usize), y: &[f64], options: &Options) -> Result<f64
 fn check_on_this_rank(n: usize, p: usize, y: &[f64], options: &Options) -> Result<(), Error> {
     options.hardware.check_across_ranks()?;
     check_not_negative("tol", options.tol)?;
-    let is_plain = options.responses == 1
-        && options.groups.is_none()
-        && options.penalty_factors.is_none()
-        && options.offset.is_none();
-    if !is_plain || !matches!(options.loss, Loss::Squared | Loss::Logistic) {
-        return refuse("this loss or penalty cannot be fitted yet");
-    }
+    check_model(options)?;
     let ratio = options.l1_ratio;
     if !(0.0..=1.0).contains(&ratio) {
         return refuse(format!("the ℓ1 ratio must be from 0 to 1, but is {ratio}"));
@@ -43,34 +39,116 @@ fn check_on_this_rank(n: usize, p: usize, y: &[f64], options: &Options) -> Resul
             "X is {n} × {p}, and each side must be from 1 to 2³² − 2"
         ));
     }
-    check_vector("y", y, n)?;
-    if let Some(start) = &options.start {
-        check_vector("the initial guess", start, p)?;
+    check_vector("y", y, n.saturating_mul(options.responses))?;
+    if options.loss == Loss::Poisson {
+        check_signs("count", y)?;
     }
     if let Some(weights) = &options.weights {
         check_vector("the vector of weights", weights, n)?;
-        if let Some((row, weight)) = (1..).zip(weights).find(|(_, weight)| **weight < 0.0) {
-            return refuse(format!(
-                "weight {row} is {weight}, and none may be negative"
-            ));
-        }
+        check_signs("weight", weights)?;
     }
-    Ok(())
-}
-
-/// Refuses a binary response if the weights leave `whose` rows with one class.
-pub fn check_classes(response: &Response<'_>, whose: &str) -> Result<(), Error> {
-    let shares = || response.means(|i| [-1.0, 1.0].map(|sign| f64::from(response.y[i] == sign)));
-    if response.datafit.is_binary() && shares().contains(&0.0) {
+    if let Some(count) = options
+        .groups
+        .as_ref()
+        .map(Vec::len)
+        .filter(|&count| count != p)
+    {
         return refuse(format!(
-            "the logistic loss needs two classes, and {whose} have one"
+            "there are {count} group labels, but X has {p} columns"
         ));
     }
+    if let Some(factors) = &options.penalty_factors {
+        let (count, needed) = (factors.len(), groups::count(options, p));
+        if count != needed {
+            let kind = if options.groups.is_some() {
+                "groups"
+            } else {
+                "columns"
+            };
+            return refuse(format!(
+                "there are {count} penalty factors, but X has {needed} {kind}"
+            ));
+        }
+        check_vector("the vector of penalty factors", factors, count)?;
+        check_signs("penalty factor", factors)?;
+    }
     Ok(())
 }
 
-/// From the largest down.
-pub fn alphas(strength: &Strength, total_weight: f64, alpha_max: f64) -> Result<Vec<f64>, Error> {
+/// Refuses the combinations of loss and penalty that are not built.
+fn check_model(options: &Options) -> Result<(), Error> {
+    let (loss, delta) = (options.loss, options.delta);
+    let has_zero = matches!(&options.strength, Strength::Alphas(all) if all.contains(&0.0));
+    let is_multinomial = loss == Loss::Multinomial;
+    if options.responses == 0 {
+        refuse("y must have at least one column")
+    } else if options.responses > 1 && loss != Loss::Squared {
+        refuse(format!(
+            "a multi-task fit needs the squared loss, not the {} loss",
+            loss.name()
+        ))
+    } else if is_multinomial && options.groups.is_some() {
+        refuse("the multinomial loss cannot be combined with groups")
+    } else if loss == Loss::Huber && !(delta > 0.0 && delta.is_finite()) {
+        refuse(format!(
+            "the Huber loss's delta must be finite and above 0, but is {delta}"
+        ))
+    } else if has_zero && !options.has_no_penalty() && (is_multinomial || options.is_grouped()) {
+        refuse("a group, multi-task or multinomial path cannot include α = 0: fit that alone")
+    } else {
+        Ok(())
+    }
+}
+
+fn check_signs(name: &str, values: &[f64]) -> Result<(), Error> {
+    match (1..).zip(values).find(|(_, value)| **value < 0.0) {
+        Some((place, value)) => refuse(format!(
+            "{name} {place} is {value}, and none may be negative"
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Refuses a response if the weights leave `whose` rows without a class, or without a count for an intercept.
+pub fn check_rows(
+    targets: &Targets<'_>,
+    response: &Response<'_>,
+    options: &Options,
+    whose: &str,
+) -> Result<(), Error> {
+    if options.loss == Loss::Poisson
+        && options.intercept
+        && response.means(|i| [response.y[i]]) == [0.0]
+    {
+        return refuse(format!(
+            "the Poisson loss needs a count above 0, and {whose} have none"
+        ));
+    }
+    if targets.classes.is_empty() {
+        return Ok(());
+    }
+    let mut shares = vec![0.0; targets.classes.len()];
+    (0..targets.rows()).for_each(|i| shares[targets.class(i)] += response.weights[i]);
+    response.comm.sum(&mut shares);
+    match shares.iter().position(|&share| share == 0.0) {
+        None => Ok(()),
+        Some(_) if options.loss == Loss::Logistic => refuse(format!(
+            "the logistic loss needs two classes, and {whose} have one"
+        )),
+        Some(class) => refuse(format!(
+            "the multinomial loss needs every class, and {whose} lack the label {}",
+            targets.classes[class]
+        )),
+    }
+}
+
+/// From the largest down. A default path goes lower by the factor `spread`.
+pub fn alphas(
+    strength: &Strength,
+    total_weight: f64,
+    alpha_max: f64,
+    spread: f64,
+) -> Result<Vec<f64>, Error> {
     const LONGEST: usize = 100_000;
     let relative = |ratio: f64| match alpha_max.is_finite() {
         true => Ok(ratio * alpha_max),
@@ -84,7 +162,7 @@ pub fn alphas(strength: &Strength, total_weight: f64, alpha_max: f64) -> Result<
         (0..count).map(ratio).map(relative).collect()
     };
     match *strength {
-        Strength::Auto => geometric(100, 0.01),
+        Strength::Auto => geometric(100, 0.01 / spread),
         Strength::Alpha(alpha) => Ok(vec![checked("alpha", alpha)?]),
         Strength::Ratio(ratio) => {
             let ratio = checked("the ratio to the largest alpha", ratio)?;

@@ -8,12 +8,15 @@
 
 mod datafit;
 mod datafits {
+    pub mod huber;
     pub mod logistic;
+    pub mod poisson;
     pub mod squared;
 }
 mod penalty;
 mod penalties {
     pub mod elastic_net;
+    pub mod group;
 }
 mod subproblem;
 mod solvers {
@@ -28,17 +31,25 @@ mod columns;
 mod design;
 mod features;
 mod folds;
+mod gram;
+mod groups;
+mod hessian;
 mod inputs;
-mod lines;
+mod line;
 mod model;
 mod options;
+mod passes;
 mod path;
 mod problem;
 mod products;
 mod refinement;
 mod response;
+mod screening;
+mod softmax;
 mod solution;
 mod solver;
+mod targets;
+mod unpenalised;
 mod working_set;
 
 use krylith_runtime::{Context, Error};
@@ -47,9 +58,8 @@ use self::budget::Observer;
 pub use self::design::Design;
 pub use self::model::Model;
 pub use self::options::{Folds, Loss, Method, Options, Strength};
-use self::penalties::elastic_net::ElasticNet;
 pub use self::solution::{Fit, Report, Solution, Validation};
-use self::solvers::coordinate::CoordinateDescent;
+use self::solvers::coordinate::{Blockwise, Single};
 
 /// Fits one α, a path of them, or the best of a path by cross-validation.
 pub fn fit(
@@ -58,7 +68,11 @@ pub fn fit(
     options: &Options,
     observer: &mut Observer<'_>,
 ) -> Result<Solution, Error> {
-    let fit = path::fit::<ElasticNet, CoordinateDescent>;
+    let fit = if options.is_grouped() {
+        path::fit::<Blockwise>
+    } else {
+        path::fit::<Single>
+    };
     let mut context = Context::new(&options.hardware, options.time_limit)?;
     context.run(|context| fit(context, x, y, options, observer))
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use krylith_runtime::{Hardware, named_choice};
 
 use crate::datafit::Datafit;
-use crate::datafits::{logistic, squared};
+use crate::datafits::{huber, logistic, poisson, squared};
 
 named_choice! {
     /// The method that works on each working set.
@@ -39,22 +39,12 @@ named_choice! {
     }
 }
 
-impl Loss {
-    pub(crate) fn datafit(self) -> Box<dyn Datafit> {
-        match self {
-            Self::Squared | Self::Poisson | Self::Huber | Self::Multinomial => {
-                Box::new(squared::Squared)
-            }
-            Self::Logistic => Box::new(logistic::Logistic),
-        }
-    }
-}
-
-/// How strong the penalty is. α_max is the least α at which every coefficient is 0.
+/// How strong the penalty is. α_max is the least α at which every penalised coefficient is 0.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Strength {
-    /// The best of 100 values down to α_max/100, by cross-validation: in 5 folds unless told.
+    /// The best of 100 values down to α_max/100, by cross-validation: in 5 folds unless told. The path
+    /// goes further down where the columns' units differ widely.
     Auto,
     /// α itself.
     Alpha(f64),
@@ -77,7 +67,7 @@ pub enum Strength {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Folds {
-    /// This many folds, drawn from the options' seed. Each has its share of both classes.
+    /// This many folds, drawn from the options' seed. Each has its share of every class.
     Random(usize),
     /// For each split, the rows to train on and the rows to test on.
     Given(Vec<(Vec<usize>, Vec<usize>)>),
@@ -169,6 +159,29 @@ impl Options {
 
     pub(crate) fn demands_tolerance(&self) -> bool {
         self.is_tolerance_named || self.tol != Self::DEFAULT_TOL
+    }
+
+    pub(crate) fn datafit(&self) -> Box<dyn Datafit> {
+        match self.loss {
+            Loss::Squared => Box::new(squared::Squared),
+            Loss::Logistic => Box::new(logistic::Logistic),
+            Loss::Poisson | Loss::Multinomial => Box::new(poisson::Poisson),
+            Loss::Huber => Box::new(huber::Huber { delta: self.delta }),
+        }
+    }
+
+    /// Whether every α is 0, so that the kind of penalty makes no difference.
+    pub(crate) fn has_no_penalty(&self) -> bool {
+        match &self.strength {
+            Strength::Alpha(a) | Strength::Ratio(a) | Strength::Lambda(a) => *a == 0.0,
+            Strength::Alphas(all) => all.iter().all(|&a| a == 0.0),
+            Strength::Auto | Strength::Path { .. } => false,
+        }
+    }
+
+    /// Whether the penalty is a sum of norms, over groups or over responses.
+    pub(crate) fn is_grouped(&self) -> bool {
+        self.responses > 1 || self.groups.is_some() && !self.has_no_penalty()
     }
 
     pub(crate) fn weight(&self, row: usize) -> f64 {

@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use krylith_core::{Collective, Status};
 use krylith_optim::proximal::Scheme;
 use krylith_runtime::{
-    Backend, Context, Error, Phase, Precision, Task, agree, labels, on_regression_target,
+    Backend, Context, Error, Phase, Precision, Task, agree, on_regression_target,
 };
 use rayon::prelude::*;
 
@@ -16,26 +16,30 @@ use crate::datafit::Datafit;
 use crate::design::Design;
 use crate::folds::{Split, splits};
 use crate::inputs;
-use crate::options::{Method, Options};
+use crate::options::{Loss, Method, Options};
 use crate::penalty::Penalty;
 use crate::problem::Problem;
 use crate::response::Response;
 use crate::solution::{Fit, Report, Solution, Validation};
 use crate::solver::Solver;
+use crate::solvers::coordinate::{CoordinateDescent, Moves};
 use crate::solvers::proximal::ProximalGradient;
 use crate::subproblem::InnerSolver;
+use crate::targets::Targets;
 
-/// What the paths of one fit share. P is the penalty, and C its solver for `Method::Cd`.
-struct Paths<'a, P, C> {
+/// What the paths of one fit share. M has the penalty, and coordinate descent's moves for it.
+struct Paths<'a, M> {
     x: &'a Design<'a>,
-    y: &'a [f64],
+    targets: &'a Targets<'a>,
     options: &'a Options,
     datafit: &'a dyn Datafit,
     alphas: &'a [f64],
+    /// Whether the path goes down from α_max = 0, so that it holds only the model at α_max.
+    is_null: bool,
     method: Method,
     context: Mutex<&'a mut Context>,
     supervisor: Supervisor<'a>,
-    types: PhantomData<fn() -> (P, C)>,
+    moves: PhantomData<fn() -> M>,
 }
 
 /// The outcome of one path.
@@ -47,29 +51,32 @@ struct Path {
     errors: Vec<f64>,
 }
 
-pub fn fit<P: Penalty, C: InnerSolver<P> + Default + 'static>(
+pub fn fit<M: Moves + 'static>(
     context: &mut Context,
     x: &Design<'_>,
     y: &[f64],
     options: &Options,
     observer: &mut Observer<'_>,
 ) -> Result<Solution, Error> {
-    let (comm, datafit) = (options.hardware.comm(), &*options.loss.datafit());
+    let (comm, datafit) = (options.hardware.comm(), &*options.datafit());
     let total_weight = inputs::check(x.shape(), y, options)?;
-    let labels = datafit.is_binary().then(|| labels::classes(comm, y));
-    let (classes, signs) = labels.transpose()?.unzip();
-    let y = signs.as_deref().unwrap_or(y);
-    let response = Response::new(datafit, y, options.weights.as_deref(), options);
-    inputs::check_classes(&response, "the rows with weight")?;
-    let splits = agree(comm, splits(y, datafit.is_binary(), options))?;
+    let targets = Targets::new(x.shape(), y, options)?;
+    let response = Response::new(datafit, &targets, options.weights.as_deref(), options);
+    inputs::check_rows(&targets, &response, options, "the rows with weight")?;
+    let splits = agree(comm, splits(&targets, options))?;
     let at_once = (1 + splits.len()).min(rayon::current_num_threads());
-    let bytes = at_once * (100 * x.shape().1 + 40 * y.len());
-    context.check_memory("the fit", bytes as f64, 12.0 * x.entries() as f64)?;
+    let bytes = at_once * targets.outputs * (100 * x.shape().1 + 40 * x.shape().0);
+    context.check_memory("the fit", bytes as f64, x.bytes() as f64)?;
 
     let problem = Problem::new(x, response, options)?;
     problem.features.explain(&mut context.notes);
-    let alpha_max = P::alpha_max(&problem, options);
-    let alphas = inputs::alphas(&options.strength, total_weight, alpha_max)?;
+    let alpha_max = M::Penalty::alpha_max(&problem, options);
+    let alphas = inputs::alphas(
+        &options.strength,
+        total_weight,
+        alpha_max,
+        problem.features.spread,
+    )?;
     let method = choose_method(context, x, options, alphas.len() * (1 + splits.len()))?;
     context.enter(Phase::Solve);
 
@@ -78,20 +85,21 @@ pub fn fit<P: Penalty, C: InnerSolver<P> + Default + 'static>(
     let observer = Mutex::new(observer);
     let observer =
         |progress| (observer.lock()).map_or(ControlFlow::Break(()), |mut call| call(progress));
-    let paths = Paths::<P, C> {
+    let paths = Paths::<M> {
         x,
-        y,
+        targets: &targets,
         options,
         datafit,
         alphas: &alphas,
+        is_null: alpha_max == 0.0 && alphas[0] == 0.0,
         method,
         supervisor: Supervisor::new(context.stop(), &observer),
         context: Mutex::new(context),
-        types: PhantomData,
+        moves: PhantomData,
     };
     let run = |k: usize| match k {
         0 => paths.follow(&problem, None),
-        _ => paths.validate(&splits[k - 1], k, splits.len(), alpha_max),
+        _ => paths.validate(&splits[k - 1], k, splits.len()),
     };
     let all = 0..1 + splits.len();
     let outcomes: Vec<_> = match is_parallel {
@@ -103,14 +111,22 @@ pub fn fit<P: Penalty, C: InnerSolver<P> + Default + 'static>(
     let status = (folds.iter().map(|path| path.status)).fold(Status::Converged, Ord::max);
     let iterations = folds.iter().map(|path| path.iterations).sum();
     let mut path = folds.remove(0).fits;
-    path.iter_mut().for_each(|fit| fit.model.classes = classes);
+    path.iter_mut()
+        .for_each(|fit| fit.model.set_classes(&targets.classes));
     let validation = Validation::new(folds.into_iter().map(|fold| fold.errors).collect());
     let notes = &mut context.notes;
     if (validation.as_ref()).is_some_and(|found| found.best > 0 && found.best + 1 == path.len()) {
         notes.warn("the best α is the path's smallest, so a path that goes lower may do better");
     }
     if status == Status::Unbounded {
-        notes.warn("the classes are separable, wholly or in part, so at α = 0 no minimiser exists");
+        let cause = match options.loss {
+            Loss::Poisson => "rows whose count is 0 are separable from the others",
+            _ => "the classes are separable, wholly or in part",
+        };
+        notes.warn(match alphas.contains(&0.0) {
+            true => format!("{cause}, so at α = 0 no minimiser exists"),
+            false => format!("{cause}, by the unpenalised columns alone, so no minimiser exists"),
+        });
     }
     let (execution, warnings) = context.report();
     let report = Report {
@@ -118,6 +134,7 @@ pub fn fit<P: Penalty, C: InnerSolver<P> + Default + 'static>(
         method,
         iterations,
         alpha_max,
+        null_objective: problem.null_loss * problem.response.unit * problem.response.unit,
         execution,
         warnings,
     };
@@ -174,14 +191,18 @@ fn choose_method(
     Ok(method)
 }
 
-impl<'a, P: Penalty, C: InnerSolver<P> + Default + 'static> Paths<'a, P, C> {
+impl<'a, M: Moves + 'static> Paths<'a, M> {
     fn context(&self) -> MutexGuard<'_, &'a mut Context> {
         self.context.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn inner_solver(&self) -> Result<Box<dyn InnerSolver<P>>, Error> {
+    fn inner_solver(&self) -> Result<Box<dyn InnerSolver<M::Penalty>>, Error> {
         let scheme = match self.method {
-            Method::Auto | Method::Cd => return Ok(Box::new(C::default())),
+            Method::Auto | Method::Cd => {
+                return Ok(Box::new(CoordinateDescent::<M>::new(
+                    self.options.responses,
+                )));
+            }
             Method::Fista => Scheme::FISTA,
             Method::Ista => Scheme::ISTA,
             Method::Bb => Scheme::BarzilaiBorwein,
@@ -193,31 +214,39 @@ impl<'a, P: Penalty, C: InnerSolver<P> + Default + 'static> Paths<'a, P, C> {
     }
 
     /// Runs a fold, counted from 1.
-    fn validate(
-        &self,
-        split: &Split,
-        fold: usize,
-        folds: usize,
-        alpha_max: f64,
-    ) -> Result<Path, Error> {
-        let (training, test) = split.weights(self.y.len(), self.options);
-        let response = Response::new(self.datafit, self.y, Some(&training), self.options);
-        inputs::check_classes(&response, &format!("the training rows of fold {fold}"))?;
+    fn validate(&self, split: &Split, fold: usize, folds: usize) -> Result<Path, Error> {
+        let (training, test) = split.weights(self.targets.rows(), self.options);
+        let response = Response::new(self.datafit, self.targets, Some(&training), self.options);
+        inputs::check_rows(
+            self.targets,
+            &response,
+            self.options,
+            &format!("the training rows of fold {fold}"),
+        )?;
         let mut budget = Budget::new(&self.supervisor, None);
         let done = (fold - 1) as f64 / folds as f64;
         let should_stop = self.supervisor.should_stop("cross-validating", done);
         let is_stopped = response.comm.any(should_stop) && !budget.spend(0);
-        // A path down from α_max = 0 holds only the model w = 0, so that is the one to validate.
-        if is_stopped || alpha_max == 0.0 && self.alphas[0] == 0.0 {
-            let error = response.validation_error(&response.null_prediction(), &test);
-            return Ok(Path {
-                status: budget.ended.unwrap_or(Status::Converged),
-                iterations: 0,
-                fits: Vec::new(),
-                errors: vec![error; self.alphas.len()],
-            });
+        let constant = |error: f64| Path {
+            status: budget.ended.unwrap_or(Status::Converged),
+            iterations: 0,
+            fits: Vec::new(),
+            errors: vec![error; self.alphas.len()],
+        };
+        if is_stopped {
+            return Ok(constant(
+                response.validation_error(&response.null_prediction(), &test),
+            ));
         }
-        self.follow(&Problem::new(self.x, response, self.options)?, Some(&test))
+        let problem = Problem::new(self.x, response, self.options)?;
+        match self.is_null {
+            true => Ok(constant(
+                problem
+                    .response
+                    .validation_error(&problem.null.prediction, &test),
+            )),
+            false => self.follow(&problem, Some(&test)),
+        }
     }
 
     /// Solves for each α in turn. `test` weights the held-out rows of a fold.
@@ -230,7 +259,7 @@ impl<'a, P: Penalty, C: InnerSolver<P> + Default + 'static> Paths<'a, P, C> {
             errors: Vec::new(),
         };
         for (k, &alpha) in self.alphas.iter().enumerate() {
-            let solve = |solver: &mut Solver<'_, P>| {
+            let solve = |solver: &mut Solver<'_, M::Penalty>| {
                 let mut budget = Budget::new(&self.supervisor, self.options.max_iterations);
                 solver.solve(alpha, self.alphas.len() - 1 - k, &mut budget)
             };

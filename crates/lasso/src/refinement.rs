@@ -14,13 +14,13 @@ use krylith_cpu::rows;
 
 use crate::active_set::{ActiveSet, TINY};
 use crate::budget::Supervisor;
-use crate::columns::Selection;
 use crate::design::Design;
-use crate::lines::Line;
+use crate::hessian::Curvature;
+use crate::line::Line;
+use crate::penalties::elastic_net::ElasticNet;
 use crate::penalty::Penalty;
 use crate::problem::{Evaluation, Problem};
 use crate::response::StepKind;
-use crate::working_set::WorkingSet;
 
 /// The relative error of a linear combination of columns: a few units in the last place.
 pub const COMBINATION_ERROR: f64 = 16.0 * f64::EPSILON;
@@ -53,7 +53,7 @@ pub fn affordable_columns(problem: &Problem<'_>) -> (usize, usize) {
 /// Refines w on at most `room` columns, those of the highest `risk`. It is `None` if interrupted.
 pub fn refine(
     problem: &Problem<'_>,
-    penalty: &impl Penalty,
+    penalty: &ElasticNet,
     (w, evaluation): (&[f64], &Evaluation),
     (room, risk): (usize, impl Fn(usize) -> f64),
     supervisor: &Supervisor<'_>,
@@ -72,11 +72,13 @@ pub fn refine(
     columns.truncate(room);
     // Of columns that depend on each other, the factorisation keeps the first.
     columns.sort_by_key(|&j| w[j] == 0.0);
-    let mut set = WorkingSet::new(w.len());
-    set.add(columns.iter().map(|&j| j as u32));
-    let curvatures = response.derivatives(prediction, 2);
-    let selection = Selection::new(problem, &set, &curvatures, 0);
-    let (mut active, magnitudes) = factorize(&selection, penalty, supervisor)?;
+    let curvatures = match response.datafit.is_least_squares() {
+        true => &response.weights[..],
+        false => &prediction.curvatures,
+    };
+    let chosen: Vec<u32> = columns.iter().map(|&j| j as u32).collect();
+    let curvature = Curvature::diagonal(response, curvatures.into());
+    let (mut active, magnitudes) = factorize(problem, (&chosen, &curvature), penalty, supervisor)?;
 
     let mut next = w.to_vec();
     for &j in active.members.iter().filter(|&&j| w[j] == 0.0) {
@@ -92,7 +94,7 @@ pub fn refine(
         rows::update(&mut change, |_, entry| *entry -= mean);
     }
 
-    let mut dual = response.derivatives(prediction, 1);
+    let mut dual = response.slopes(prediction).into_owned();
     rows::update(&mut dual, |i, slope| *slope += curvatures[i] * change[i]);
     let mut correlations = problem.gradient(&dual);
     // Any other column counts as feasible if only the rounding of its product says otherwise.
@@ -104,10 +106,16 @@ pub fn refine(
         }
     }
     let loss_gap = |s| response.loss_gap(prediction, Some(&change), s);
+    // No scaling of the dual point makes up for an unpenalised column that was left out.
+    let is_balanced = |&j: &u32| penalty.violation(j as usize, &next, &correlations) == 0.0;
+    let gap = match problem.unpenalised().iter().all(is_balanced) {
+        true => penalty.gap_at(w, &correlations, loss_gap).relative,
+        false => f64::NAN,
+    };
     Some(Refinement {
         kind: response.classify(prediction, |i| change[i]),
         decrease: 0.5 * sum(&|i| curvatures[i] * change[i] * change[i]),
-        gap: penalty.gap_at(w, &correlations, loss_gap).relative,
+        gap,
         w: next,
         is_complete,
     })
@@ -116,18 +124,19 @@ pub fn refine(
 /// The independent columns with the R of their QR factorisation, and for each selected column the
 /// magnitude of the terms in its best approximation by the earlier ones.
 fn factorize(
-    selection: &Selection<'_>,
-    penalty: &impl Penalty,
+    problem: &Problem<'_>,
+    (columns, curvature): (&[u32], &Curvature<'_>),
+    penalty: &ElasticNet,
     supervisor: &Supervisor<'_>,
 ) -> Option<(ActiveSet, Vec<f64>)> {
-    let (comm, columns, n) = (
-        selection.comm,
-        &selection.set.columns,
-        selection.weights.len(),
-    );
+    let (comm, n) = (problem.response.comm, curvature.weights.len());
     // The ridge adds a row for each column, on the first rank.
     let (len, has_ridge_rows) = (n + columns.len().max(1), comm.before(1) == 0);
-    let (lines, mut basis) = (selection.extract(0).lines, selection.intercept_column());
+    let weighted = problem
+        .features
+        .x
+        .extract(columns, Some(&curvature.roots()));
+    let mut basis = curvature.intercept_column();
     basis.resize(len, 0.0);
     let (mut active, mut norms, mut magnitudes) = (ActiveSet::default(), Vec::new(), Vec::new());
     for (k, &j) in columns.iter().enumerate() {
@@ -135,7 +144,7 @@ fn factorize(
             return None;
         }
         let mut v = zeroed(len);
-        lines.reader()(k).add_to(1.0, &mut v);
+        weighted.reader().stored(k).add_to(1.0, &mut v);
         v[n + k] = f64::from(has_ridge_rows) * penalty.ridge(j as usize).sqrt();
         let (norm, mut row) = (
             rows::norm_of(comm, len, |i| v[i]),

@@ -42,7 +42,8 @@ pub struct Fit {
     pub iterations: usize,
 }
 
-/// Errors on held-out rows along the path: the mean squared error, or the mean logistic loss.
+/// Errors on held-out rows along the path: the mean squared error, half the mean Poisson deviance, or
+/// else the mean loss.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Validation {
@@ -90,8 +91,10 @@ pub struct Report {
     pub method: Method,
     /// The sum of their iterations.
     pub iterations: usize,
-    /// The least α at which every coefficient is 0.
+    /// The least α at which every penalised coefficient is 0.
     pub alpha_max: f64,
+    /// What gaps are relative to: the objective at w = 0, above the least that the loss can be.
+    pub null_objective: f64,
     /// Where it ran, and for how long.
     pub execution: Execution,
     /// What the caller should know.
@@ -106,7 +109,9 @@ impl Report {
             Status::MaxIterations => "allow more iterations, or resume from these coefficients",
             Status::TimeLimit => "allow more time, or resume from these coefficients",
             Status::Interrupted => "resume from these coefficients",
-            Status::Unbounded => "the coefficients would grow without limit: use an α above 0",
+            Status::Unbounded => {
+                "the coefficients would grow without limit: use an α above 0, and penalise the columns that separate the rows"
+            }
             Status::NonFinite => "a number left the range of f64: check the scale of the data",
             _ => {
                 "rounding hides any further progress: try a larger tol or a larger α, or standardise"

@@ -3,18 +3,20 @@
 //! Each round costs a pass over X. Its model starts from the exact gradient, so it also corrects the
 //! rounding errors of the last round. It follows skglm (Bertrand et al., 2022).
 
+use std::any::Any;
+
 use krylith_core::{DeviceError, Status};
-use krylith_cpu::memory::{tabulate, zeroed};
-use krylith_cpu::rows;
+use krylith_cpu::memory::tabulate;
 
 use crate::budget::Budget;
-use crate::columns::Selection;
+use crate::hessian::{Curvature, Damping, Selection};
 use crate::model::Model;
 use crate::options::Options;
+use crate::penalties::elastic_net::ElasticNet;
 use crate::penalty::{Gap, Penalty};
 use crate::problem::{Evaluation, Problem};
 use crate::refinement::{COMBINATION_ERROR, Refinement, affordable_columns, refine};
-use crate::response::StepKind;
+use crate::response::{Prediction, StepKind};
 use crate::solution::Fit;
 use crate::subproblem::{InnerSolver, Subproblem};
 use crate::working_set::WorkingSet;
@@ -35,10 +37,11 @@ pub struct Solver<'a, P> {
     inner: Box<dyn InnerSolver<P>>,
     w: Vec<f64>,
     pub evaluation: Evaluation,
-    /// It holds the support.
+    /// Whole blocks of the penalty. They hold the support, and the unpenalised coefficients.
     set: WorkingSet,
-    /// How many leading columns of the set the inner solver has.
+    /// How many leading coefficients of the set the inner solver has.
     kept: usize,
+    damping: Damping,
 }
 
 /// The state of the rounds for one α.
@@ -62,26 +65,32 @@ struct Rounds<P> {
 }
 
 impl<'a, P: Penalty> Solver<'a, P> {
-    /// Starts from the caller's coefficients, or from 0.
+    /// Starts from the caller's coefficients, or from those at α_max.
     pub fn new(
         problem: &'a Problem<'a>,
         options: &'a Options,
         inner: Box<dyn InnerSolver<P>>,
     ) -> Self {
         let (features, alpha_max) = (&problem.features, P::alpha_max(problem, options));
-        let (p, penalty) = (features.norms.len(), P::new(problem, options, 1.0));
-        let mut set = WorkingSet::new(p);
-        let (w, evaluation) = match options.start.as_ref().filter(|_| alpha_max > 0.0) {
-            None => (zeroed(p), problem.null.clone()),
+        let (len, penalty) = (problem.len(), P::new(problem, options, 1.0));
+        let mut set = WorkingSet::new(len);
+        set.add(problem.unpenalised().iter().copied());
+        let is_used = alpha_max > 0.0 && !problem.is_unbounded;
+        let (w, evaluation) = match options.start.as_ref().filter(|_| is_used) {
+            None => (problem.null_coefficients(), problem.null.clone()),
             Some(start) => {
-                let w = tabulate(p, |j| match features.norms[j] > 0.0 {
-                    true => {
-                        penalty.project(start[j]) * features.transform(j).1 / problem.response.unit
-                    }
+                let (k, unit) = (problem.response.outputs, problem.response.unit);
+                let given = |j: usize| {
+                    penalty
+                        .strengths()
+                        .project(start[j % k * (len / k) + j / k])
+                };
+                let mut w = tabulate(len, |j| match features.norms[j] > 0.0 {
+                    true => given(j) * features.transform(j).1 / unit,
                     false => 0.0,
                 });
-                set.add((0..p as u32).filter(|&j| w[j as usize] != 0.0));
-                let evaluation = problem.evaluate(&w);
+                set.add_support(&penalty, &w);
+                let evaluation = problem.evaluate(&mut w, &set.members);
                 (w, evaluation)
             }
         };
@@ -94,6 +103,7 @@ impl<'a, P: Penalty> Solver<'a, P> {
             evaluation,
             set,
             kept: 0,
+            damping: Damping::FIRST,
         }
     }
 
@@ -110,18 +120,8 @@ impl<'a, P: Penalty> Solver<'a, P> {
         budget: &mut Budget<'_>,
     ) -> Result<Fit, DeviceError> {
         let problem = self.problem;
-        if alpha >= self.alpha_max {
-            if self.support().next().is_some() {
-                self.w.fill(0.0);
-                self.evaluation = problem.null.clone();
-            }
-            return Ok(self.fit(
-                alpha,
-                problem.null.prediction.loss,
-                0.0,
-                Status::Converged,
-                0,
-            ));
+        if alpha >= self.alpha_max || problem.is_unbounded {
+            return Ok(self.null_fit(alpha));
         }
         let mut rounds = Rounds {
             alpha,
@@ -147,7 +147,8 @@ impl<'a, P: Penalty> Solver<'a, P> {
                 gradient,
             } = &self.evaluation;
             let loss_gap = |s| problem.response.loss_gap(prediction, None, s);
-            let gap = rounds.penalty.gap_at(&self.w, gradient, loss_gap);
+            let mut gap = rounds.penalty.gap_at(&self.w, gradient, loss_gap);
+            gap.relative += prediction.imbalance;
             let objective = prediction.loss + gap.penalty;
             let has_gap_fallen = gap.relative < 0.9 * rounds.best.0;
             rounds.idle += 1;
@@ -180,8 +181,7 @@ impl<'a, P: Penalty> Solver<'a, P> {
             };
             match refinement.filter(is_worthwhile) {
                 Some(Refinement { w, .. }) => {
-                    self.set
-                        .add((0..w.len() as u32).filter(|&j| w[j as usize] != 0.0));
+                    self.set.add_support(&rounds.penalty, &w);
                     self.line_search(&mut rounds, self.set.gather(&w));
                     (rounds.was_refined, rounds.last_step) = (true, self.unknown_step(alpha));
                     budget.spend(1);
@@ -191,11 +191,30 @@ impl<'a, P: Penalty> Solver<'a, P> {
         }
     }
 
+    /// Moves to the optimum at α_max.
+    fn null_fit(&mut self, alpha: f64) -> Fit {
+        let problem = self.problem;
+        if self.support().next().is_some() || !problem.unpenalised().is_empty() {
+            (self.w, self.evaluation) = (problem.null_coefficients(), problem.null.clone());
+        }
+        let Prediction {
+            loss, imbalance, ..
+        } = problem.null.prediction;
+        let status = if problem.is_unbounded {
+            Status::Unbounded
+        } else if imbalance <= self.options.tol {
+            Status::Converged
+        } else {
+            Status::Stagnated
+        };
+        self.fit(alpha, loss, imbalance, status, 0)
+    }
+
     /// The present coefficients for an α that a stopped path never reached. Their gap is for θ = 0.
     pub fn skip(&self, alpha: f64, status: Status) -> Fit {
-        let penalty = P::new(self.problem, self.options, alpha).restrict(&self.set.columns);
+        let penalty = P::new(self.problem, self.options, alpha).restrict(&self.set.members);
         let objective = self.evaluation.prediction.loss + penalty.value(&self.set.gather(&self.w));
-        let null = self.problem.null.prediction.loss.max(f64::MIN_POSITIVE);
+        let null = self.problem.null_loss.max(f64::MIN_POSITIVE);
         self.fit(alpha, objective, objective / null, status, 0)
     }
 
@@ -246,9 +265,20 @@ impl<'a, P: Penalty> Solver<'a, P> {
                     false => Status::Stagnated,
                 }
             }
+            None if rounds.idle >= STAGNATED && self.refinable(rounds).is_none() => {
+                Status::Stagnated
+            }
             _ => return budget.ended.map(|status| (status, gap.relative)),
         };
         Some((status, least_gap))
+    }
+
+    /// The penalty, if the model can be refined: with one output, and without groups.
+    fn refinable<'r>(&self, rounds: &'r Rounds<P>) -> Option<&'r ElasticNet> {
+        let penalty: &dyn Any = &rounds.penalty;
+        penalty
+            .downcast_ref()
+            .filter(|_| self.problem.response.outputs == 1)
     }
 
     /// Whether rounding explains every violation, and the steps still to be had are negligible.
@@ -256,8 +286,8 @@ impl<'a, P: Penalty> Solver<'a, P> {
         const MOST_ERROR: f64 = 1e-6;
         let (problem, gradient) = (self.problem, &self.evaluation.gradient);
         let noise = problem.response.summation_error() * self.magnitude();
-        let violation = |j| rounds.penalty.violation(j, &self.w, gradient).abs();
-        let is_noise = |j| violation(j) <= noise * problem.features.magnitude(j);
+        let violations = rounds.penalty.violations(&self.w, gradient);
+        let is_noise = |j: usize| violations[j].abs() <= noise * problem.features.magnitude(j);
         let step = self.relative_distance((0..self.w.len()).map(|j| (j, refined.w[j])));
         let error = step
             + if refined.is_complete {
@@ -270,17 +300,20 @@ impl<'a, P: Penalty> Solver<'a, P> {
 
     /// A refinement, if rounding may keep the usual gap above the tolerance or progress has stalled.
     fn refine(&self, rounds: &Rounds<P>, budget: &Budget<'_>) -> Option<Refinement> {
-        let features = &self.problem.features;
+        let (features, penalty) = (&self.problem.features, self.refinable(rounds)?);
         let risk = |j: usize| match rounds.alpha {
             // Columns whose means dwarf their spreads are nearly parallel.
             0.0 => features.means[j].abs() / features.magnitude(j),
-            _ => features.magnitude(j) / rounds.penalty.slope_scale(j),
+            _ => features.magnitude(j) / penalty.slope_scale(j),
         };
         // The gap is quadratic in the error of a slope.
         let allowed = 0.1 * rounds.tolerance.max(f64::EPSILON).sqrt();
         let noise = f64::EPSILON * self.magnitude();
-        let is_noisy = |&&j: &&u32| rounds.alpha > 0.0 && noise * risk(j as usize) > allowed;
-        let noisy = self.set.columns.iter().filter(is_noisy).count();
+        let is_noisy = |&&j: &&u32| {
+            let is_penalised = rounds.alpha > 0.0 && features.factors[j as usize] > 0.0;
+            is_penalised && noise * risk(j as usize) > allowed
+        };
+        let noisy = self.set.members.iter().filter(is_noisy).count();
         if rounds.alpha > 0.0 && noisy == 0 && rounds.idle < STALLED {
             return None;
         }
@@ -294,7 +327,7 @@ impl<'a, P: Penalty> Solver<'a, P> {
         let state = (&self.w[..], &self.evaluation);
         refine(
             self.problem,
-            &rounds.penalty,
+            penalty,
             state,
             (room, risk),
             budget.supervisor,
@@ -320,7 +353,7 @@ impl<'a, P: Penalty> Solver<'a, P> {
     }
 
     fn support(&self) -> impl Iterator<Item = (usize, f64)> {
-        let columns = self.set.columns.iter().map(|&j| j as usize);
+        let columns = self.set.members.iter().map(|&j| j as usize);
         columns.map(|j| (j, self.w[j])).filter(|&(_, w)| w != 0.0)
     }
 
@@ -328,49 +361,63 @@ impl<'a, P: Penalty> Solver<'a, P> {
     fn fit(&self, alpha: f64, objective: f64, gap: f64, status: Status, iterations: usize) -> Fit {
         let (response, features) = (&self.problem.response, &self.problem.features);
         let unscale = |(j, w)| (j, w * response.unit / features.transform(j).1);
-        let mut selected: Vec<(usize, f64)> = self.support().map(unscale).collect();
+        let (k, mut selected) = (
+            response.outputs,
+            self.support().map(unscale).collect::<Vec<_>>(),
+        );
         selected.sort_unstable_by_key(|&(j, _)| j);
-        let shift: f64 = selected
+        let intercepts = response
+            .centres
             .iter()
-            .map(|&(j, w)| features.transform(j).0 * w)
-            .sum();
-        let intercept =
-            response.centre + response.unit * self.evaluation.prediction.intercept - shift;
-        let is_finite = intercept.is_finite() && selected.iter().all(|(_, w)| w.is_normal());
+            .zip(&self.evaluation.prediction.intercepts);
+        let mut outputs: Vec<_> = intercepts
+            .map(|(centre, c)| (Vec::new(), centre + response.unit * c))
+            .collect();
+        for &(j, w) in &selected {
+            outputs[j % k].0.push((j / k, w));
+            outputs[j % k].1 -= features.transform(j).0 * w;
+        }
+        if response.is_softmax {
+            // Only their differences matter.
+            let mean = outputs.iter().map(|(_, c)| c).sum::<f64>() / k as f64;
+            outputs.iter_mut().for_each(|(_, c)| *c -= mean);
+        }
+        let is_finite = outputs.iter().all(|(_, c)| c.is_finite())
+            && selected.iter().all(|(_, w)| w.is_normal());
         Fit {
-            model: Model::new(self.options, alpha, self.w.len(), selected, intercept),
+            model: Model::with_outputs(self.options, alpha, self.w.len() / k, outputs),
             status: if is_finite { status } else { Status::NonFinite },
-            objective: objective * response.unit * response.unit,
+            objective: objective * response.unit * response.unit + response.constant,
             gap,
             iterations,
         }
     }
 
-    /// Adds columns if any outside the set should leave 0. Gives their number over the support's.
+    /// Adds blocks if any outside the set should leave 0. Gives their number over the support's.
     fn grow(&mut self, rounds: &Rounds<P>, gap: Gap) -> f64 {
-        let (problem, gradient) = (self.problem, &self.evaluation.gradient);
-        let outside = |set: &WorkingSet| {
-            set.candidates(
-                problem,
-                &rounds.penalty,
-                gradient,
-                gap,
-                rounds.remaining == 0,
-            )
-        };
+        let (problem, penalty) = (self.problem, &rounds.penalty);
+        let is_kept = problem.response.datafit.is_least_squares() && self.inner.keeps_columns();
+        let last_gap = (rounds.remaining == 0).then_some(gap);
+        let outside =
+            |set: &WorkingSet| set.candidates(problem, penalty, &self.evaluation, last_gap);
         let mut candidates = outside(&self.set);
         let violators = candidates.iter().filter(|(_, gain)| *gain > 0.0).count();
         if violators == 0 {
             return 0.0;
         }
-        let support = self.support().count();
-        if !(problem.response.datafit.is_least_squares() && self.inner.keeps_columns()) {
-            self.set.retain(|j| self.w[j] != 0.0);
+        let support = self.set.support(penalty, &self.w).count();
+        if !is_kept {
+            let members = self.set.support(penalty, &self.w).flatten();
+            self.set
+                .replace(members.chain(problem.unpenalised()).copied().collect());
             (candidates, self.kept) = (outside(&self.set), 0);
         }
         // A round costs a pass over X, so the set starts large and grows fast.
-        let first_size = (problem.response.samples.min(self.w.len()) / 12).max(100);
-        self.set.admit(candidates, first_size.max(support * 3 / 2));
+        let unknowns = problem.len() / self.options.responses;
+        let first_size = (problem.response.samples.min(unknowns) / 12).max(100);
+        let first_blocks = first_size.div_ceil(unknowns / penalty.blocks()).max(10);
+        self.set
+            .admit(penalty, candidates, first_blocks.max(support * 3 / 2));
         violators as f64 / support.max(1) as f64
     }
 
@@ -383,8 +430,6 @@ impl<'a, P: Penalty> Solver<'a, P> {
     ) -> Result<(), DeviceError> {
         /// The share of the tolerance that a last round aims for, as it only estimates its gap.
         const MARGIN: f64 = 0.4;
-        /// Keeps rows that are classified beyond doubt in the model.
-        const LEAST_CURVATURE: f64 = 1e-12;
         let (problem, response) = (self.problem, &self.problem.response);
         let is_exact = response.datafit.is_least_squares();
         let (missing, gap) = (self.grow(rounds, gap), gap.relative);
@@ -399,26 +444,22 @@ impl<'a, P: Penalty> Solver<'a, P> {
         let least_target = MARGIN * rounds.tolerance.min(gap * 0.1_f64.powi(rounds.idle as i32));
         let was_refined = std::mem::take(&mut rounds.was_refined);
         rounds.count += 1;
-        if self.set.columns.is_empty() {
+        if self.set.members.is_empty() {
             return Ok(());
         }
 
-        let mut curvatures;
-        let selection = if is_exact {
-            Selection::new(problem, &self.set, &response.weights, rounds.remaining)
-        } else {
-            curvatures = response.derivatives(&self.evaluation.prediction, 2);
-            rows::update(&mut curvatures, |i, c| {
-                *c = c.max(LEAST_CURVATURE * response.weights[i])
-            });
-            Selection::new(problem, &self.set, &curvatures, 0)
+        let curvature = Curvature::new(response, &self.evaluation.prediction, self.damping);
+        let selection = Selection {
+            reuses: if is_exact { rounds.remaining } else { 0 },
+            ..Selection::new(&problem.features.x, response, &self.set, &curvature)
         };
         let subproblem = Subproblem {
             selection,
             kept: if is_exact { self.kept } else { 0 },
-            penalty: &rounds.penalty.restrict(&self.set.columns),
+            penalty: &rounds.penalty.restrict(&self.set.members),
             loss: self.evaluation.prediction.loss,
             gradient: &self.set.gather(&self.evaluation.gradient),
+            is_straight: !is_exact && !response.datafit.is_self_concordant(),
             gap,
             target: least_target.max(reduction * gap),
         };
@@ -430,7 +471,7 @@ impl<'a, P: Penalty> Solver<'a, P> {
             budget.ended = Some(Status::NonFinite);
         } else if is_exact && !was_refined {
             self.set.scatter(&w, &mut self.w);
-            self.evaluation = problem.evaluate(&self.w);
+            self.evaluation = problem.evaluate(&mut self.w, &self.set.members);
         } else {
             // Where a refinement was needed, rounding may have misled the inner solver.
             self.line_search(rounds, w);
@@ -442,37 +483,37 @@ impl<'a, P: Penalty> Solver<'a, P> {
     fn line_search(&mut self, rounds: &mut Rounds<P>, mut w: Vec<f64>) {
         const SUFFICIENT_DECREASE: f64 = 1e-3;
         let (problem, set, start) = (self.problem, &self.set, &self.evaluation.prediction);
-        let (penalty, old) = (rounds.penalty.restrict(&set.columns), set.gather(&self.w));
-        let columns = || set.columns.iter().map(|&j| j as usize);
-        let along = |w: &[f64], entry: &dyn Fn(usize) -> f64| -> f64 {
-            columns()
-                .enumerate()
-                .map(|(k, j)| entry(j) * (w[k] - old[k]))
-                .sum()
-        };
-        let noise = f64::EPSILON * self.magnitude() * (2.0 * start.loss).sqrt();
+        let (penalty, old) = (rounds.penalty.restrict(&set.members), set.gather(&self.w));
+        let columns = || set.members.iter().map(|&j| j as usize);
+        let noise =
+            f64::EPSILON * self.magnitude() * (2.0 * start.loss).sqrt() + problem.response.noise;
         let ceiling = (start.loss + penalty.value(&old)) * (1.0 + 1e-14) + noise;
-        let slope = along(&w, &|j| self.evaluation.gradient[j]);
+        let term = |(k, j): (usize, usize)| self.evaluation.gradient[j] * (w[k] - old[k]);
+        let slope: f64 = columns().enumerate().map(term).sum();
         let mut predicted = (slope + penalty.value(&w) - penalty.value(&old)).min(0.0);
         rounds.drift += self.relative_distance(columns().zip(w.iter().copied()));
         rounds.last_step = StepKind::Short;
-        for _ in 0..40 {
+        for halvings in 0..40 {
             set.scatter(&w, &mut self.w);
-            let guess = start.intercept - along(&w, &|j| problem.features.centre(j));
-            let products = problem.features.x.product(&self.w);
-            let trial = problem.response.fit_intercept(products, guess);
+            let changes = columns().enumerate().map(|(k, j)| (j, w[k] - old[k]));
+            let trial = problem.predict(
+                &self.w,
+                problem.follow_intercepts(start.intercepts.clone(), changes),
+            );
             if trial.loss + penalty.value(&w) <= ceiling + SUFFICIENT_DECREASE * predicted {
                 if rounds.alpha == 0.0 {
                     rounds.last_step = problem
                         .response
-                        .classify(start, |i| trial.at(i) - start.at(i));
+                        .classify(start, |i| trial.scores[i] - start.scores[i]);
                 }
-                self.evaluation = problem.differentiate(trial);
+                self.damping.adapt(halvings);
+                self.evaluation = problem.differentiate(trial, &mut self.w);
                 return;
             }
             (0..w.len()).for_each(|k| w[k] = w[k].midpoint(old[k]));
             predicted /= 2.0;
         }
         set.scatter(&old, &mut self.w);
+        self.damping.adapt(40);
     }
 }

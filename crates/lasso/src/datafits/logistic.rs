@@ -7,13 +7,14 @@ use crate::datafit::Datafit;
 pub struct Logistic;
 
 impl Datafit for Logistic {
+    #[inline(always)]
     fn evaluate(&self, z: f64, y: f64) -> [f64; 3] {
         let (value, slope) = Loss::Logistic.evaluate(z, y);
         [value, slope, slope.abs() * (1.0 - slope.abs())]
     }
 
-    fn max_curvature(&self) -> f64 {
-        Loss::Logistic.most_curvature()
+    fn max_curvature(&self) -> Option<f64> {
+        Some(Loss::Logistic.most_curvature())
     }
 
     /// The Kullback-Leibler divergence of Bernoulli(|u|) from Bernoulli(|ℓ′(z)|).
@@ -24,15 +25,11 @@ impl Datafit for Logistic {
         term(-y * u, (u / slope).ln()) + term(1.0 + y * u, (y * u).ln_1p() + value)
     }
 
-    fn mean(&self, z: f64) -> f64 {
-        (1.0 + (-z).exp()).recip()
-    }
-
     fn recession_direction(&self, y: f64) -> f64 {
         y
     }
 
-    fn is_binary(&self) -> bool {
+    fn is_self_concordant(&self) -> bool {
         true
     }
 }

@@ -9,16 +9,12 @@ impl Datafit for Squared {
         [0.5 * (z - y) * (z - y), z - y, 1.0]
     }
 
-    fn max_curvature(&self) -> f64 {
-        1.0
+    fn max_curvature(&self) -> Option<f64> {
+        Some(1.0)
     }
 
     fn fenchel_young_gap(&self, z: f64, y: f64, u: f64) -> f64 {
         0.5 * (z - y - u).powi(2)
-    }
-
-    fn mean(&self, z: f64) -> f64 {
-        z
     }
 
     fn is_least_squares(&self) -> bool {

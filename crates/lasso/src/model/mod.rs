@@ -68,16 +68,6 @@ impl Model {
         }
     }
 
-    pub(crate) fn new(
-        options: &Options,
-        alpha: f64,
-        features: usize,
-        selected: Vec<(usize, f64)>,
-        intercept: f64,
-    ) -> Self {
-        Self::with_outputs(options, alpha, features, vec![(selected, intercept)])
-    }
-
     /// Takes the labels of a classifier, in ascending order.
     pub(crate) fn set_classes(&mut self, labels: &[f64]) {
         match self.loss {

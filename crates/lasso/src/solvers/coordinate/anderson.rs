@@ -1,7 +1,7 @@
 //! Anderson extrapolation: the combination of recent iterates whose steps most nearly cancel.
 
 use crate::cholesky::Cholesky;
-use crate::lines::Line;
+use crate::line::Line;
 
 /// The steps that one extrapolation draws on.
 const DEPTH: usize = 5;

@@ -6,12 +6,13 @@ use super::cost;
 use super::quadratic::Quadratic;
 use crate::active_set::ActiveSet;
 use crate::budget::Supervisor;
+use crate::penalties::elastic_net::ElasticNet;
 use crate::penalty::Penalty;
 
 #[derive(Default)]
 pub struct Newton {
     active: ActiveSet,
-    /// The first coefficient's ridge when the factor was made. They all change together, with α.
+    /// The ridge's weight when the factor was made.
     ridge: f64,
     /// The cost of the sweeps over the support since the last steps.
     pub sweep_costs: f64,
@@ -19,11 +20,11 @@ pub struct Newton {
 
 impl Newton {
     /// Whether sweeps have by now cost as much as it would take to bring the factor up to date.
-    pub fn is_due(&mut self, penalty: &impl Penalty, w: &[f64], row_cost: f64) -> bool {
+    pub fn is_due(&mut self, penalty: &ElasticNet, w: &[f64], row_cost: f64) -> bool {
         /// 130 MB.
         const MOST_MEMBERS: usize = 4000;
-        if self.ridge != penalty.ridge(0) {
-            (self.active, self.ridge) = (ActiveSet::default(), penalty.ridge(0));
+        if self.ridge != penalty.strengths().l2 {
+            (self.active, self.ridge) = (ActiveSet::default(), penalty.strengths().l2);
         }
         let (members, size) = (
             &self.active.members,
@@ -41,7 +42,7 @@ impl Newton {
     pub fn minimize(
         &mut self,
         model: &mut impl Quadratic,
-        penalty: &impl Penalty,
+        penalty: &ElasticNet,
         w: &[f64],
         supervisor: &Supervisor<'_>,
     ) -> Vec<f64> {
@@ -63,11 +64,11 @@ impl Newton {
                     let diagonal = model.curvature(j) + penalty.ridge(j);
                     active
                         .factor
-                        .append(model.row(j, &active.members), diagonal);
+                        .append(model.rows(&[(j, 1.0)], &active.members), diagonal);
                     active.members.push(j);
                 }
                 for &j in &active.members {
-                    slopes[j] = model.slope(j);
+                    model.slopes(j, &mut slopes[j..=j]);
                 }
                 active.minimize(penalty, &mut w, &slopes, Some(supervisor));
             },

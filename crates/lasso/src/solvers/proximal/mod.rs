@@ -5,19 +5,14 @@
 //! length near 1. The exact gradient is added to the penalty. So the device sees no large numbers that
 //! cancel, and rounds in `f32` add up to an answer in `f64`.
 
-use std::cell::RefCell;
+mod root;
 
-use krylith_core::{
-    Csr, Descent, DeviceError, Factor, LinearOperator, Loss, Misfit, Real, Structure, Transpose,
-    WithTranspose, power_of_two_near,
-};
-use krylith_cpu::memory::tabulate;
+use krylith_core::{Descent, DeviceError, LinearOperator, Loss, Misfit, Real, power_of_two_near};
 use krylith_optim::proximal::{Composite, Proximal, Scheme, squared_norm};
-use krylith_sparse::{map_values, transpose};
 
+use self::root::Root;
 use crate::budget::Budget;
-use crate::columns::Selection;
-use crate::lines::Lines;
+use crate::hessian::Selection;
 use crate::penalty::Penalty;
 use crate::subproblem::{InnerSolver, Subproblem};
 
@@ -34,80 +29,27 @@ pub struct ProximalGradient<B: Descent> {
 
 /// The working set's columns on the device.
 struct Uploaded<B: Descent> {
-    a: Centred<B>,
+    a: Root<B>,
     misfit: Misfit<B::Vector>,
     /// What each column was divided by.
     norms: Vec<f64>,
     step: f64,
 }
 
-/// C − u·offsetsᵀ, which is never formed.
-struct Centred<B: Descent> {
-    columns: WithTranspose<B::Matrix>,
-    /// u and the offsets, where there is an intercept.
-    correction: Option<(B::Vector, B::Vector)>,
-    /// Room for an inner product, and the constant 1.
-    scalars: RefCell<[B::Scalar; 2]>,
-}
-
-impl<B: Descent> LinearOperator<B> for Centred<B> {
-    fn shape(&self) -> (usize, usize) {
-        self.columns.shape()
-    }
-
-    fn apply(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
-        self.columns.apply(backend, x, y);
-        if let Some((u, offsets)) = &self.correction {
-            let [product, one] = &mut *self.scalars.borrow_mut();
-            backend.dot(offsets, x, product);
-            backend.axpby(-Factor::ratio(product, one), u, 1.0.into(), y);
-        }
-    }
-}
-
-impl<B: Descent> Transpose<B> for Centred<B> {
-    fn apply_transpose(&self, backend: &B, x: &B::Vector, y: &mut B::Vector) {
-        self.columns.apply_transpose(backend, x, y);
-        if let Some((u, offsets)) = &self.correction {
-            let [product, one] = &mut *self.scalars.borrow_mut();
-            backend.dot_over_rows(u, x, product);
-            backend.axpby(-Factor::ratio(product, one), offsets, 1.0.into(), y);
-        }
-    }
-}
-
 impl<B: Descent> Uploaded<B> {
-    fn new(backend: &B, selection: &Selection<'_>) -> Result<Self, DeviceError> {
+    fn new(
+        backend: &B,
+        selection: &Selection<'_>,
+        penalty: &impl Penalty,
+    ) -> Result<Self, DeviceError> {
         const POWER_ITERATIONS: usize = 6;
-        let selected = selection.extract(0);
-        let (size, samples) = selected.lines.shape();
-        let norms = tabulate(size, |k| selected.squares[k].sqrt());
-        let offsets = tabulate(size, |k| selected.offsets[k] / norms[k]);
-        let columns = match selected.lines {
-            Lines::Sparse(columns) => columns,
-            Lines::Dense { values, .. } => Csr::new(
-                samples,
-                tabulate(size + 1, |k| k * samples),
-                tabulate(values.len(), |k| (k % samples) as u32),
-                values.into_owned(),
-            ),
-        };
-        let scaled = map_values(columns.view(), |k, _, value| value / norms[k]);
-        let u = selection.is_centred.then(|| selection.intercept_column());
-        let a = Centred {
-            columns: WithTranspose {
-                forward: backend.matrix(transpose(scaled.view()).view(), Structure::GENERAL),
-                backward: backend.matrix(scaled.view(), Structure::GENERAL),
-            },
-            correction: u.map(|u| (backend.vector(&u), backend.vector(&offsets))),
-            scalars: [1.0; 2].map(|value| backend.scalar(value)).into(),
-        };
+        let (a, norms) = Root::new(backend, selection, &|norms| penalty.equalize(norms));
         Ok(Self {
-            // Columns have unit norm, so ‖A‖ is at least 1.
+            // Some column has unit norm, so ‖A‖ is at least 1.
             step: 0.9 / squared_norm(backend, &a, POWER_ITERATIONS)?.max(1.0),
             misfit: Misfit {
                 loss: Loss::Squared,
-                targets: backend.zeros(samples),
+                targets: backend.zeros(a.shape().0),
                 weights: None,
                 scale: 1.0,
             },
@@ -141,11 +83,16 @@ impl<B: Descent, P: Penalty> InnerSolver<P> for ProximalGradient<B> {
         let (backend, size) = (&self.backend, w.len());
         let (penalty, gradient) = (subproblem.penalty, subproblem.gradient);
         let kept = self.uploaded.take().filter(|_| subproblem.kept == size);
-        let uploaded = kept.map_or_else(|| Uploaded::new(backend, &subproblem.selection), Ok)?;
+        let uploaded = kept.map_or_else(
+            || Uploaded::new(backend, &subproblem.selection, penalty),
+            Ok,
+        )?;
         let uploaded = self.uploaded.insert(uploaded);
         let (a, misfit, norms) = (&uploaded.a, &uploaded.misfit, &uploaded.norms);
-        let violations = (0..size).map(|k| penalty.violation(k, w, gradient) / norms[k]);
-        let first_length = violations.fold(0.0, f64::hypot);
+        let violations = penalty.violations(w, gradient).into_iter().zip(norms);
+        let first_length = violations
+            .map(|(violation, norm)| violation / norm)
+            .fold(0.0, f64::hypot);
         let unit = power_of_two_near(first_length);
         let prox = &penalty.proximal_map(w, gradient, norms, unit, |entry| {
             let entries: Vec<f64> = (0..size).map(|k| entry(k).clamp(-HUGE, HUGE)).collect();
@@ -177,7 +124,9 @@ impl<B: Descent, P: Penalty> InnerSolver<P> for ProximalGradient<B> {
         for k in 0..size {
             // The change that takes a coefficient to 0, as the device rounded it.
             let to_zero = B::Real::of(-w[k] * norms[k] / unit).wide();
-            let next = penalty.project(w[k] + changes[k] * unit / norms[k]);
+            let next = penalty
+                .strengths()
+                .project(w[k] + changes[k] * unit / norms[k]);
             w[k] = if changes[k] == to_zero { 0.0 } else { next };
         }
         Ok(())
