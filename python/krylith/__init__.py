@@ -18,8 +18,14 @@ from ._reports import ConvergenceWarning
 
 if TYPE_CHECKING:
     from ._estimators import ElasticNet as ElasticNet
+    from ._estimators import ElasticNetCV as ElasticNetCV
     from ._estimators import Lasso as Lasso
     from ._estimators import LassoCV as LassoCV
+    from ._models import GroupLasso as GroupLasso
+    from ._models import MultiTaskLasso as MultiTaskLasso
+    from ._models import PoissonLasso as PoissonLasso
+    from ._models import SparseLogisticRegression as SparseLogisticRegression
+    from ._models import WeightedLasso as WeightedLasso
 
 __version__ = VERSION
 __all__ = [
@@ -38,17 +44,18 @@ __all__ = [
     "solve",
 ]
 
-_ESTIMATORS = ("ElasticNet", "Lasso", "LassoCV")
+_ESTIMATORS = ("ElasticNet", "ElasticNetCV", "Lasso", "LassoCV")
+_MODELS = ("GroupLasso", "MultiTaskLasso", "PoissonLasso", "SparseLogisticRegression", "WeightedLasso")
 
 
 def __getattr__(name: str) -> Any:
     """Imports scikit-learn only for those who use an estimator."""
-    if name not in _ESTIMATORS:
+    if name not in _ESTIMATORS + _MODELS:
         raise AttributeError(f"module 'krylith' has no attribute '{name}'")
     try:
-        from . import _estimators
+        from . import _estimators, _models
     except ImportError as error:
         raise ImportError(
             f"krylith.{name} needs scikit-learn 1.6 or later: pip install scikit-learn"
         ) from error
-    return getattr(_estimators, name)
+    return getattr(_models if name in _MODELS else _estimators, name)

@@ -60,11 +60,16 @@ def as_sparse(name: str, matrix: Any) -> Any:
 def rows(name: str, matrix: Any) -> Rows:
     """The arrays of compressed rows. They may be unsorted, and may repeat an entry."""
     csr = as_sparse(name, matrix).tocsr()
+    return *pattern(name, csr), flat(name, csr.data[: csr.indptr[-1]])
+
+
+def pattern(name: str, csr: Any) -> tuple[int, NDArray[np.uintp], NDArray[np.uint32]]:
+    """The number of columns, the offsets and the columns."""
     stored, cols = int(csr.indptr[-1]), csr.shape[1]
     offsets, columns = np.ascontiguousarray(csr.indptr), np.ascontiguousarray(csr.indices[:stored])
     if columns.itemsize > 4 and stored and not 0 <= columns.min() <= columns.max() < cols:
         raise ValueError(f"{name} has an entry outside its {cols} columns")
-    return cols, _unsigned(offsets, np.uintp), _unsigned(columns, np.uint32), flat(name, csr.data[:stored])
+    return cols, _unsigned(offsets, np.uintp), _unsigned(columns, np.uint32)
 
 
 def _unsigned(indices: NDArray[Any], kind: Any) -> NDArray[Any]:

@@ -3,79 +3,15 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
+import scipy.sparse as sp
 from sklearn.model_selection import check_cv
-from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _arrays, _path
-from ._arrays import Vector
-from ._reports import announce, severity
-
-_FORMATS = ("csr", "csc")
-_PASSED_ON = ("fit_intercept", "positive", "standardize", "max_iter", "method", "backend", "precision")
+from ._base import Regressor, number
+from ._reports import severity
 
 
-class _Regressor(RegressorMixin, BaseEstimator):
-    coef_: Vector
-    intercept_: Any
-
-    def _keep(self, arguments: dict[str, Any]) -> None:
-        """Stores a constructor's arguments as they are, as scikit-learn demands."""
-        for name in arguments.keys() - {"self"}:
-            setattr(self, name, arguments[name])
-
-    def _prepare(
-        self, X: Any, y: Any, sample_weight: Any, **checks: Any
-    ) -> tuple[Any, Vector, Vector | None]:
-        # The fit finds a NaN in its own first pass over X, and names its place.
-        X, y = validate_data(
-            self,
-            X,
-            y,
-            accept_sparse=_FORMATS,
-            dtype=np.float64,
-            y_numeric=True,
-            ensure_all_finite=False,
-            **checks,
-        )
-        weights = None if sample_weight is None else _arrays.real("sample_weight", sample_weight)
-        if weights is not None and weights.shape not in ((), (len(y),)):
-            raise ValueError(f"sample_weight has the shape {weights.shape}, where {(len(y),)} is needed")
-        return X, _arrays.real("y", y), None if weights is None else np.broadcast_to(weights, len(y)).ravel()
-
-    def _run(self, X: Any, y: Vector, weights: Vector | None, **settings: Any) -> dict[str, Any]:
-        # scikit-learn copies an estimator's parameters, so only its value tells a default from a choice.
-        settings["tol"] = None if self.tol == 1e-6 else self.tol
-        report = _path.fit(
-            X, y, weights=weights, **{name: getattr(self, name) for name in _PASSED_ON}, **settings
-        )
-        announce(report, ConvergenceWarning)
-        null = _path.null_objective(y, weights, self.fit_intercept)
-        for found in report["path"]:
-            found["gap"] *= null
-        return report
-
-    def predict(self, X: Any) -> Vector:
-        """X @ coef_ + intercept_."""
-        check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=(*_FORMATS, "coo"), reset=False)
-        return np.asarray(X @ self.coef_.T + self.intercept_)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
-
-
-def _number(name: str, value: Any) -> float:
-    array = _arrays.real(name, value)
-    if array.size != 1:
-        raise ValueError(f"{name} must be one number for all columns, but has the shape {array.shape}")
-    return float(array.item())
-
-
-class ElasticNet(_Regressor):
+class ElasticNet(Regressor):
     """Minimises ‖y − Xw − c‖²/2n + alpha·(l1_ratio·‖w‖₁ + (1 − l1_ratio)·‖w‖²/2).
 
     Parameters
@@ -124,35 +60,18 @@ class ElasticNet(_Regressor):
         self._keep(locals())
 
     def _l1_ratio(self) -> float:
-        return _number("l1_ratio", self.l1_ratio)
+        return number("l1_ratio", self.l1_ratio)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "ElasticNet":
-        """Fits y, or each of its columns."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> "ElasticNet":
+        """Fits y, or each of its columns. The input is checked whatever `check_input` says, at no extra pass."""
         X, y, weights = self._prepare(X, y, sample_weight, multi_output=True)
-        targets, features = y.reshape(len(y), -1).T, X.shape[1]
-        last = np.atleast_2d(getattr(self, "coef_", []))
-        starts = (
-            list(last)
-            if self.warm_start and last.shape == (len(targets), features)
-            else [None] * len(targets)
-        )
-        settings = {"alphas": np.array([_number("alpha", self.alpha)]), "l1_ratio": self._l1_ratio()}
-        reports = [
-            self._run(X, target, weights, start=start, **settings)
-            for target, start in zip(targets, starts, strict=True)
-        ]
-        fits = [report["path"][0] for report in reports]
-
-        def gather(values: list[Any]) -> Any:
-            return values[0] if len(values) == 1 else np.array(values)
-
-        self.coef_ = gather([_path.coefficients(found, features) for found in fits])
-        self.intercept_ = gather([found["intercept"] for found in fits])
-        self.dual_gap_ = gather([found["gap"] for found in fits])
-        # Like scikit-learn, it counts the pass that finds nothing to do.
-        self.n_iter_ = gather([max(found["iterations"], 1) for found in fits])
-        self.status_ = max((report["status"] for report in reports), key=severity)
+        self._fit_columns(X, y, weights, l1_ratio=self._l1_ratio())
         return self
+
+    @property
+    def sparse_coef_(self) -> Any:
+        """`coef_` as a sparse matrix."""
+        return sp.csr_matrix(np.atleast_2d(self.coef_))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -187,7 +106,32 @@ class Lasso(ElasticNet):
         return 1.0
 
 
-class LassoCV(_Regressor):
+class _CrossValidated(Regressor):
+    def _search(self, data: tuple[Any, Any, Any], groups: Any, l1_ratios: list[float]) -> float:
+        """Fits a path for each ratio, on each fold and on all the rows. Keeps the best fit, and gives its ratio."""
+        X, y, weights = self._prepare(*data)
+        rows = np.arange(len(y))
+        splits = [
+            (rows[train].tolist(), rows[test].tolist())
+            for train, test in check_cv(self.cv).split(X, y, groups)
+        ]
+        path = _path.strengths(100 if self.alphas is None else self.alphas, self.eps)
+        reports = [self._run(X, y, weights, splits=splits, l1_ratio=ratio, **path) for ratio in l1_ratios]
+        alphas = np.array([[found["alpha"] for found in report["path"]] for report in reports])
+        errors = np.array([np.transpose(report["errors"]) for report in reports])
+        place = int(errors.mean(axis=2).min(axis=1).argmin())
+        report = reports[place]
+        best = report["path"][report["best"]]
+        self.alphas_ = alphas if len(reports) > 1 and "path" in path else alphas[0]
+        self.alpha_, self.alpha_1se_ = best["alpha"], float(alphas[place, report["one_standard_error"]])
+        self.mse_path_ = errors if len(reports) > 1 else errors[0]
+        self.coef_, self.intercept_ = _path.coefficients(best, X.shape[1])[0], best["intercepts"][0]
+        self.dual_gap_, self.n_iter_ = best["gap"], max(best["iterations"], 1)
+        self.status_ = max((report["status"] for report in reports), key=severity)
+        return l1_ratios[place]
+
+
+class LassoCV(_CrossValidated):
     """The Lasso, with alpha picked by cross-validation along a path. The folds run in parallel.
 
     Parameters
@@ -234,18 +178,44 @@ class LassoCV(_Regressor):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "LassoCV":
         """Fits the path on each fold and on all the rows. `groups` goes to the splitter."""
-        X, y, weights = self._prepare(X, y, sample_weight)
-        rows = np.arange(len(y))
-        splits = [
-            (rows[train].tolist(), rows[test].tolist())
-            for train, test in check_cv(self.cv).split(X, y, groups)
-        ]
-        path = _path.strengths(100 if self.alphas is None else self.alphas, self.eps)
-        report = self._run(X, y, weights, splits=splits, **path)
-        best = report["path"][report["best"]]
-        self.alphas_ = np.array([found["alpha"] for found in report["path"]])
-        self.alpha_, self.alpha_1se_ = best["alpha"], float(self.alphas_[report["one_standard_error"]])
-        self.mse_path_ = np.array(report["errors"]).T
-        self.coef_, self.intercept_ = _path.coefficients(best, X.shape[1]), best["intercept"]
-        self.dual_gap_, self.n_iter_, self.status_ = best["gap"], max(best["iterations"], 1), report["status"]
+        self._search((X, y, sample_weight), groups, [1.0])
+        return self
+
+
+class ElasticNetCV(_CrossValidated):
+    """The elastic net, with alpha picked by cross-validation, and `l1_ratio` too if that is a list.
+
+    The other parameters and attributes are those of `LassoCV`. `l1_ratio_` is the ratio that was picked.
+    """
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: Any = 0.5,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        cv: Any = None,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        standardize: bool = False,
+        method: str = "auto",
+        backend: str = "auto",
+        precision: str = "auto",
+        precompute: Any = "auto",
+        copy_X: bool = True,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "ElasticNetCV":
+        """Fits each path on each fold and on all the rows. `groups` goes to the splitter."""
+        ratios = _arrays.vector("l1_ratio", self.l1_ratio).tolist()
+        if not ratios:
+            raise ValueError("the list l1_ratio is empty")
+        self.l1_ratio_ = self._search((X, y, sample_weight), groups, ratios)
         return self

@@ -12,15 +12,35 @@ from ._reports import announce
 
 
 def fit(X: Any, y: Any, **settings: Any) -> dict[str, Any]:
-    """X is borrowed as it is stored: sparse or dense, by rows or by columns."""
-    y = _arrays.vector("y", y)
+    """X is borrowed as it is stored: sparse or dense, by rows or by columns, in float64 or float32.
+
+    The gaps in the report are absolute, as scikit-learn's are.
+    """
+    report = _native.fit(*_lines(X), _arrays.vector("y", y), settings)
+    for found in report["path"]:
+        found["gap"] *= report["null_objective"]
+    return report
+
+
+def _lines(X: Any) -> tuple[Any, bool]:
+    """The rows of X or of its transpose, and whether they are the latter's."""
     if sp.issparse(X):
         by_columns = X.format == "csc"
-        return _native.fit(_arrays.rows("X", X.T if by_columns else X), by_columns, y, settings)
-    X = _arrays.real("X", X)
+        lines = X.T if by_columns else X
+        if (
+            lines.format == "csr"
+            and lines.ndim == 2
+            and lines.dtype == np.float32
+            and lines.has_canonical_format
+        ):
+            values = np.require(lines.data[: lines.indptr[-1]], requirements=["C", "A"])
+            return (*_arrays.pattern("X", lines), values), by_columns
+        return _arrays.rows("X", lines), by_columns
+    is_single = isinstance(X, np.ndarray) and X.dtype == np.float32 and not np.ma.is_masked(X)
+    X = np.require(X, requirements=["A", "E"]) if is_single else _arrays.real("X", X)
     _arrays.check_matrix("X", X)
     lines = X.T if X.flags.f_contiguous else X
-    return _native.fit((lines.shape[1], lines.ravel()), lines is not X, y, settings)
+    return (lines.shape[1], lines.ravel()), lines is not X
 
 
 def strengths(alphas: Any, eps: float) -> dict[str, Any]:
@@ -31,15 +51,11 @@ def strengths(alphas: Any, eps: float) -> dict[str, Any]:
 
 
 def coefficients(found: dict[str, Any], features: int) -> Vector:
-    dense = np.zeros(features)
-    dense[found["columns"]] = found["values"]
+    """With a row for each response or class."""
+    dense = np.zeros((len(found["outputs"]), features))
+    for row, (columns, values) in zip(dense, found["outputs"], strict=True):
+        row[columns] = values
     return dense
-
-
-def null_objective(y: Vector, weights: Vector | None, has_intercept: bool) -> float:
-    """What a relative gap is multiplied by to give scikit-learn's absolute one."""
-    centre = np.average(y, weights=weights) if has_intercept else 0.0
-    return float(np.average((y - centre) ** 2, weights=weights)) / 2
 
 
 def lasso_path(
@@ -65,10 +81,10 @@ def lasso_path(
     path = strengths(n_alphas if alphas is None else alphas, eps)
     report = fit(X, y, fit_intercept=False, positive=positive, start=start, **path, **options)
     announce(report)
-    fits, null = report["path"], null_objective(y, None, has_intercept=False)
+    fits = report["path"]
     results = (
         np.array([found["alpha"] for found in fits]),
-        np.array([coefficients(found, np.shape(X)[1]) for found in fits]).T,
-        np.array([found["gap"] * null for found in fits]),
+        np.array([coefficients(found, np.shape(X)[1])[0] for found in fits]).T,
+        np.array([found["gap"] for found in fits]),
     )
     return (*results, [found["iterations"] for found in fits]) if return_n_iter else results

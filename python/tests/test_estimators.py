@@ -1,4 +1,5 @@
 import multiprocessing
+import tracemalloc
 
 import krylith
 import numpy as np
@@ -22,7 +23,7 @@ def data():
     return X, 2 + X[:, :4] @ [3, -2, 1, 1] + rng.standard_normal(80)
 
 
-@parametrize_with_checks([krylith.Lasso(), krylith.ElasticNet(), krylith.LassoCV()])
+@parametrize_with_checks([krylith.Lasso(), krylith.ElasticNet(), krylith.LassoCV(), krylith.ElasticNetCV()])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -45,6 +46,39 @@ def test_cross_validation_matches(data):
     for name in ("alphas_", "mse_path_", "alpha_", "coef_", "intercept_"):
         assert np.allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8), name
     assert ours.alpha_1se_ > ours.alpha_
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"l1_ratio": [0.2, 0.9]}, {"l1_ratio": [0.2, 0.9], "alphas": [0.3, 0.1]}]
+)
+def test_the_elastic_nets_cross_validation_matches(data, options):
+    ours, theirs = (
+        module.ElasticNetCV(**{"alphas": 12} | options, **EXACT).fit(*data)
+        for module in (krylith, linear_model)
+    )
+    for name in ("alphas_", "mse_path_", "alpha_", "l1_ratio_", "coef_", "intercept_"):
+        assert np.shape(getattr(ours, name)) == np.shape(getattr(theirs, name)), name
+        assert np.allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8), name
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int64, ">f8", object])
+def test_a_warm_start_of_any_dtype(data, dtype):
+    model = krylith.Lasso(0.05, warm_start=True, **EXACT).fit(*data, check_input=False)
+    expected, model.coef_ = model.coef_, model.coef_.astype(dtype)
+    assert np.allclose(model.fit(*data).coef_, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("form", [np.array, np.asfortranarray, sp.csr_array, sp.csc_matrix])
+def test_float32_is_fitted_without_a_copy(form):
+    rng = np.random.default_rng(1)
+    dense = rng.standard_normal((1000, 400), dtype=np.float32) * (rng.random((1000, 400)) < 0.5)
+    X, y, model = form(dense), dense[:, 0] + rng.standard_normal(1000), krylith.Lasso(0.1, **EXACT)
+    expected = model.fit(dense.astype(float), y).coef_
+    tracemalloc.start()
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < dense.nbytes / 4 and np.allclose(model.coef_, expected, atol=1e-10)
 
 
 def test_a_path_matches(data):

@@ -17,6 +17,14 @@ pub enum Lines {
     Sparse(Rows),
     /// The length of a row, and all the values.
     Dense(usize, Py<PyArray1<f64>>),
+    /// The same two in `f32`. Sparse rows must be sorted.
+    SparseSingle(
+        usize,
+        Py<PyArray1<usize>>,
+        Py<PyArray1<u32>>,
+        Py<PyArray1<f32>>,
+    ),
+    DenseSingle(usize, Py<PyArray1<f32>>),
 }
 
 fn options(settings: Settings<'_>, bridge: &Arc<Bridge>) -> PyResult<Options> {
@@ -27,6 +35,10 @@ fn options(settings: Settings<'_>, bridge: &Arc<Bridge>) -> PyResult<Options> {
         .map_or(Strength::Path { count, min_ratio }, Strength::Alphas);
     options.folds = settings.take("splits")?.map(Folds::Given);
     (options.weights, options.start) = (settings.vector("weights")?, settings.vector("start")?);
+    (options.groups, options.offset) = (settings.take("groups")?, settings.vector("offset")?);
+    options.penalty_factors = settings.vector("penalty_factors")?;
+    settings.set("responses", &mut options.responses)?;
+    settings.choose("loss", &mut options.loss)?;
     settings.choose("method", &mut options.method)?;
     settings.set("l1_ratio", &mut options.l1_ratio)?;
     settings.set("fit_intercept", &mut options.intercept)?;
@@ -57,6 +69,15 @@ pub fn fit<'py>(
             let values = entries(py, values)?;
             Box::new(move || Design::from_rows(*len, values))
         }
+        Lines::SparseSingle(len, offsets, columns, values) => {
+            let (offsets, columns) = (entries(py, offsets)?, entries(py, columns)?);
+            let values = entries(py, values)?;
+            Box::new(move || Design::from_csr_f32(*len, offsets, columns, values))
+        }
+        Lines::DenseSingle(len, values) => {
+            let values = entries(py, values)?;
+            Box::new(move || Design::from_rows_f32(*len, values))
+        }
     };
     let solution = bridge.run(py, || {
         let x = if is_transposed {
@@ -67,12 +88,17 @@ pub fn fit<'py>(
         fit_observed(x, y, &options, |_| bridge.flow())
     })?;
     let path = solution.path.iter().map(|fit| {
-        let (columns, values) = fit.model.selected.iter().copied().unzip();
+        let output = |k: usize| {
+            let (columns, values) = fit.model.output(k).0.iter().copied().unzip();
+            (
+                PyArray1::<usize>::from_vec(py, columns),
+                PyArray1::<f64>::from_vec(py, values),
+            )
+        };
         Ok(dictionary!(PyDict::new(py),
             "alpha": fit.model.alpha,
-            "columns": PyArray1::<usize>::from_vec(py, columns),
-            "values": PyArray1::<f64>::from_vec(py, values),
-            "intercept": fit.model.intercept,
+            "outputs": (0..fit.model.outputs()).map(output).collect::<Vec<_>>(),
+            "intercepts": fit.model.intercepts(),
             "gap": fit.gap,
             "iterations": fit.iterations,
         ))
@@ -81,6 +107,7 @@ pub fn fit<'py>(
     let shared = report!(py, found);
     Ok(dictionary!(shared,
         "path": path.collect::<PyResult<Vec<_>>>()?,
+        "null_objective": found.null_objective,
         "errors": validation.map(|validation| &validation.errors),
         "best": validation.map(|validation| validation.best),
         "one_standard_error": validation.map(|validation| validation.one_standard_error),
