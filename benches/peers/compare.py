@@ -29,6 +29,7 @@ COMPARISONS: dict[str, Callable[[list[str]], Iterator[Row]]] = {
     "scipy": linear.small,
     "mpi": linear.two_ranks,
     "lasso": regression.lasso,
+    "models": regression.models,
     "logistic": regression.logistic,
     "reading": reading.compare,
 }
