@@ -156,6 +156,11 @@ impl<'a> Features<'a> {
         (self.norms[j].powi(2) + self.centre(j).powi(2)).sqrt()
     }
 
+    /// Whether `x` is the caller's X.
+    pub fn is_as_given(&self) -> bool {
+        self.transforms.is_empty()
+    }
+
     /// The (shift, scale) of a coefficient's column.
     pub fn transform(&self, j: usize) -> (f64, f64) {
         self.transforms

@@ -37,6 +37,7 @@ mod hessian;
 mod inputs;
 mod line;
 mod model;
+mod offload;
 mod options;
 mod passes;
 mod path;

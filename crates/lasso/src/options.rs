@@ -18,7 +18,7 @@ named_choice! {
         Ista = "ista",
         /// Proximal Barzilai-Borwein.
         Bb = "bb",
-        /// Coordinate descent with Anderson acceleration, on the CPU.
+        /// Coordinate descent with Anderson acceleration, on the CPU. A GPU can make its passes over X.
         Cd = "cd",
     }
 }

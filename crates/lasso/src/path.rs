@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 use std::ops::ControlFlow;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use krylith_core::{Collective, Status};
 use krylith_optim::proximal::Scheme;
@@ -16,6 +16,7 @@ use crate::datafit::Datafit;
 use crate::design::Design;
 use crate::folds::{Split, splits};
 use crate::inputs;
+use crate::offload::Offload;
 use crate::options::{Loss, Method, Options};
 use crate::penalty::Penalty;
 use crate::problem::Problem;
@@ -37,6 +38,8 @@ struct Paths<'a, M> {
     /// Whether the path goes down from α_max = 0, so that it holds only the model at α_max.
     is_null: bool,
     method: Method,
+    /// The caller's X, if that is on a device.
+    offload: Option<Arc<Offload>>,
     context: Mutex<&'a mut Context>,
     supervisor: Supervisor<'a>,
     moves: PhantomData<fn() -> M>,
@@ -68,7 +71,7 @@ pub fn fit<M: Moves + 'static>(
     let bytes = at_once * targets.outputs * (100 * x.shape().1 + 40 * x.shape().0);
     context.check_memory("the fit", bytes as f64, x.bytes() as f64)?;
 
-    let problem = Problem::new(x, response, options)?;
+    let mut problem = Problem::new(x, response, options)?;
     problem.features.explain(&mut context.notes);
     let alpha_max = M::Penalty::alpha_max(&problem, options);
     let alphas = inputs::alphas(
@@ -78,6 +81,11 @@ pub fn fit<M: Moves + 'static>(
         problem.features.spread,
     )?;
     let method = choose_method(context, x, options, alphas.len() * (1 + splits.len()))?;
+    if method == Method::Cd {
+        let task = Offload::task(x, alphas.len() * (1 + splits.len()), targets.outputs);
+        choose_passes(context, x, options, task, splits.is_empty())?;
+        problem.offload = offload(context, &problem)?;
+    }
     context.enter(Phase::Solve);
 
     // A device has one queue, and ranks must keep in step, so there the folds take turns.
@@ -93,6 +101,7 @@ pub fn fit<M: Moves + 'static>(
         alphas: &alphas,
         is_null: alpha_max == 0.0 && alphas[0] == 0.0,
         method,
+        offload: (problem.offload.clone()).filter(|_| problem.features.is_as_given()),
         supervisor: Supervisor::new(context.stop(), &observer),
         context: Mutex::new(context),
         moves: PhantomData,
@@ -164,16 +173,14 @@ fn choose_method(
         }
         (Method::Auto, _) if hardware.is_distributed() => Method::Fista,
         (Method::Auto, true) => {
-            notes.decide("fista, as coordinate descent runs only on the CPU and in f64");
+            notes.decide(
+                "fista, which runs wholly on the device: cd would sweep on the CPU, in f64",
+            );
             Method::Fista
         }
         (Method::Auto, false) => {
             notes
                 .decide("coordinate descent on working sets, as it needs the fewest passes over X");
-            Method::Cd
-        }
-        (Method::Cd, true) => {
-            notes.warn("cd is a sequential sweep, so it runs on the CPU, in f64");
             Method::Cd
         }
         (method, _) => method,
@@ -189,6 +196,51 @@ fn choose_method(
         })?;
     }
     Ok(method)
+}
+
+/// Chooses the device for coordinate descent's passes over X. Folds run in parallel only on the CPU, so
+/// `auto` considers a GPU only for a path that `is_alone`.
+fn choose_passes(
+    context: &mut Context,
+    x: &Design<'_>,
+    options: &Options,
+    task: Task,
+    is_alone: bool,
+) -> Result<(), Error> {
+    let hardware = &options.hardware;
+    if hardware.precision == Precision::Mixed {
+        (context.notes).warn("cd works only in f64, so it runs on the CPU, in f64");
+        return Ok(());
+    }
+    let fits = |context: &Context| {
+        context.check_memory(
+            "X's copy for the GPU",
+            Offload::host_bytes(x),
+            x.bytes() as f64,
+        )
+    };
+    if hardware.asks_for_gpu() {
+        fits(context)?;
+    } else if !is_alone || task.streamed_bytes == 0.0 || fits(context).is_err() {
+        return Ok(());
+    }
+    context.choose_target(task)?;
+    if context.target().is_mixed {
+        (context.notes).warn("the GPU has no f64, which cd's passes need, so it runs on the CPU");
+        context.move_to(context.target().on_cpu(false));
+    }
+    Ok(())
+}
+
+/// Uploads a problem's X, if the target is a GPU.
+fn offload(context: &mut Context, problem: &Problem<'_>) -> Result<Option<Arc<Offload>>, Error> {
+    if !context.target().is_gpu() {
+        return Ok(None);
+    }
+    match Offload::new(context.target(), &problem.features.x) {
+        Ok(offload) => Ok(Some(offload.into())),
+        Err(error) => context.fall_back(error).map(|()| None),
+    }
 }
 
 impl<'a, M: Moves + 'static> Paths<'a, M> {
@@ -238,7 +290,17 @@ impl<'a, M: Moves + 'static> Paths<'a, M> {
                 response.validation_error(&response.null_prediction(), &test),
             ));
         }
-        let problem = Problem::new(self.x, response, self.options)?;
+        let mut problem = Problem::new(self.x, response, self.options)?;
+        if self.method == Method::Cd {
+            problem.offload = match self
+                .offload
+                .clone()
+                .filter(|_| problem.features.is_as_given())
+            {
+                None => offload(&mut self.context(), &problem)?,
+                shared => shared,
+            };
+        }
         match self.is_null {
             true => Ok(constant(
                 problem
@@ -268,6 +330,11 @@ impl<'a, M: Moves + 'static> Paths<'a, M> {
                 solver.replace_inner(self.inner_solver()?);
                 Ok::<_, Error>(solve(&mut solver)?)
             })?;
+            // The host has taken over already, so the fit is sound.
+            let failure = (problem.offload.as_ref()).and_then(|offload| offload.failure.get());
+            if let Some(error) = failure.filter(|_| self.context().target().is_gpu()) {
+                self.context().fall_back(error.clone())?;
+            }
             self.context().count_iterations(fit.iterations);
             let (status, prediction) = (fit.status, &solver.evaluation.prediction);
             path.status = path.status.max(status);

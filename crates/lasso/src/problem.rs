@@ -2,12 +2,15 @@
 //!
 //! With k responses or classes, column j has the coefficients jk to jk + k − 1.
 
+use std::sync::Arc;
+
 use krylith_cpu::memory::zeroed;
 use krylith_cpu::rows;
 use krylith_runtime::Error;
 
 use crate::design::Design;
 use crate::features::Features;
+use crate::offload::Offload;
 use crate::options::Options;
 use crate::response::{Prediction, Response};
 use crate::unpenalised::Unpenalised;
@@ -15,6 +18,8 @@ use crate::unpenalised::Unpenalised;
 pub struct Problem<'a> {
     pub response: Response<'a>,
     pub features: Features<'a>,
+    /// The features' X on a device.
+    pub offload: Option<Arc<Offload>>,
     unpenalised: Option<Unpenalised>,
     /// The Newton decrement to which those are solved: the square of a small share of the tolerance.
     accuracy: f64,
@@ -64,6 +69,7 @@ impl<'a> Problem<'a> {
             null: Evaluation::default(),
             null_coefficients: Vec::new(),
             is_unbounded: false,
+            offload: None,
             response,
             features,
         };
@@ -133,6 +139,7 @@ impl<'a> Problem<'a> {
         if !response.datafit.is_least_squares()
             || response.outputs > 1
             || self.unpenalised.is_some()
+            || self.offload.is_some()
         {
             return self.differentiate(self.predict(w, intercepts), w);
         }
@@ -152,7 +159,10 @@ impl<'a> Problem<'a> {
 
     /// The prediction at w, from a guess at the intercepts.
     pub fn predict(&self, w: &[f64], intercepts: Vec<f64>) -> Prediction {
-        let products = self.features.x.products(w, self.response.outputs);
+        let columns = (self.offload.as_ref()).and_then(|offload| offload.columns.as_ref());
+        let products = columns
+            .unwrap_or(&self.features.x)
+            .products(w, self.response.outputs);
         self.response.predict(products, intercepts)
     }
 
@@ -170,10 +180,10 @@ impl<'a> Problem<'a> {
 
     /// Xᵀ`slopes`, for the centred X of all ranks.
     pub fn gradient(&self, slopes: &[f64]) -> Vec<f64> {
-        let mut gradient = self
-            .features
-            .x
-            .transpose_products(slopes, self.response.outputs);
+        let (x, k) = (&self.features.x, self.response.outputs);
+        let on_device =
+            (self.offload.as_ref()).and_then(|offload| offload.transpose_products(slopes, k));
+        let mut gradient = on_device.unwrap_or_else(|| x.transpose_products(slopes, k));
         self.response.comm.sum(&mut gradient);
         self.centre(&mut gradient, &self.response.totals(slopes));
         gradient

@@ -135,6 +135,34 @@ fn every_family_by_every_method_on_every_backend() {
 }
 
 #[test]
+fn coordinate_descent_makes_its_passes_on_the_device() {
+    for (seed, family) in (0..).zip(FAMILIES) {
+        let (x, y, options) = case(family, (200, 80, [0.5, 1.0][seed % 2]), seed as u64);
+        let (x, mut options) = (
+            if seed % 3 == 0 { x.to_csc() } else { x },
+            grouped(options, 80),
+        );
+        (options.strength, options.folds) = (
+            Strength::Path {
+                count: 3,
+                min_ratio: 0.3,
+            },
+            Some(Folds::Random(2)),
+        );
+        let expected = optimal(&x, &y, &options).validation.unwrap().means;
+        (options.method, options.hardware.backend) = (Method::Cd, Backend::Gpu);
+        let solution = optimal(&x, &y, &options);
+        assert!(distance(&solution.validation.unwrap().means, &expected) < 1e-3);
+        let report = solution.report;
+        let gpu = report.execution.gpu.unwrap();
+        assert!(report.method == Method::Cd && gpu.readbacks >= 6);
+        // X goes up once for all the folds, and then a residual for each product.
+        let bytes = 16 * x.nnz() + 8 * 200 * gpu.readbacks as usize;
+        assert!(gpu.uploaded_bytes as usize <= bytes, "{gpu:?}");
+    }
+}
+
+#[test]
 fn a_path_starts_where_only_unpenalised_columns_are_used() {
     for family in FAMILIES {
         for shape @ (_, cols, _) in [(400, 32, 0.2), (300, 24, 1.0), (50, 160, 1.0)] {
