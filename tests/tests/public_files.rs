@@ -4,7 +4,7 @@ use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use krylith_io::{ReadOptions, read_dense, read_sparse};
+use krylith_io::{Contents, ReadOptions, read_dense, read_sparse};
 use krylith_tests::public_data;
 
 use crate::support::*;
@@ -78,8 +78,8 @@ fn text_of(path: &Path) -> String {
     std::io::read_to_string(reader).unwrap().to_lowercase()
 }
 
-/// The rows of a valid real file, read in the plainest way.
-fn reference(banner: &str, body: &str) -> Vec<Vec<f64>> {
+/// The rows of a valid file, read in the plainest way: their real parts, or for `part` 1 the others.
+fn reference(banner: &str, body: &str, part: usize) -> Vec<Vec<f64>> {
     let says = |word| banner.contains(word);
     let lines = body.split(['\n', '\r']).filter(|line| !line.contains('%'));
     let mut numbers = lines
@@ -89,11 +89,17 @@ fn reference(banner: &str, body: &str) -> Vec<Vec<f64>> {
     let rows = next() as usize;
     let cols = if says("vector") { 1 } else { next() as usize };
 
+    let value = |next: &mut dyn FnMut() -> f64| match () {
+        _ if says("pattern") => 1.0,
+        _ if says("complex") => [next(), next()][part],
+        _ => next(),
+    };
     let mut matrix = vec![vec![0.0; cols]; rows];
     let mut add = |i: usize, j: usize, value: f64| {
         matrix[i][j] += value;
         if i != j && !says("general") {
-            matrix[j][i] += if says("skew") { -value } else { value };
+            let is_negated = says("skew") || says("hermitian") && part == 1;
+            matrix[j][i] += if is_negated { -value } else { value };
         }
     };
     if says("array") {
@@ -103,7 +109,7 @@ fn reference(banner: &str, body: &str) -> Vec<Vec<f64>> {
             } else {
                 j + usize::from(says("skew"))
             };
-            (first..rows).for_each(|i| add(i, j, next()));
+            (first..rows).for_each(|i| add(i, j, value(&mut next)));
         }
     } else {
         for _ in 0..next() as usize {
@@ -113,10 +119,22 @@ fn reference(banner: &str, body: &str) -> Vec<Vec<f64>> {
             } else {
                 next() as usize - 1
             };
-            add(i, j, if says("pattern") { 1.0 } else { next() });
+            add(i, j, value(&mut next));
         }
     }
     matrix
+}
+
+#[track_caller]
+fn assert_complex(path: &Path, banner: &str, body: &str) {
+    let Contents::Complex(read) = ReadOptions::default().read_any(path).unwrap() else {
+        panic!("{path:?} was read as real");
+    };
+    let matrix = read.matrix.into_sparse().unwrap();
+    let parts = [matrix.map(|z| z.re), matrix.map(|z| z.im)];
+    for (part, matrix) in parts.iter().enumerate() {
+        assert!(rows_of(matrix) == reference(banner, body, part), "{path:?}");
+    }
 }
 
 #[test]
@@ -130,9 +148,10 @@ fn valid_files_read_to_the_right_values() {
         let (banner, body) = text.split_once(['\n', '\r']).unwrap();
         if banner.contains("complex") {
             assert_refused(read_sparse(&path), Some(1), "the values are complex");
+            assert_complex(&path, banner, body);
             continue;
         }
-        let expected = reference(banner, body);
+        let expected = reference(banner, body, 0);
         assert!(
             rows_of(&read_sparse(&path).unwrap().matrix) == expected,
             "{path:?}"
@@ -206,6 +225,13 @@ fn a_download_from_the_collection_is_opened() {
         None,
         "`dwg961b.mtx`, line 1: the values are complex",
     );
+    let read = ReadOptions::default().read_any(folder.join("dwg961b.tar.gz"));
+    assert!(matches!(read.unwrap(), Contents::Complex(read) if read.matrix.nonzeros() == 10_591));
+
+    let path = folder.join("young1c.mtx");
+    let text = text_of(&path);
+    let (banner, body) = text.split_once('\n').unwrap();
+    assert_complex(&path, banner, body);
 }
 
 #[test]

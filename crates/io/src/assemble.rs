@@ -8,8 +8,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::error::{Result, refuse};
-use crate::matrix::SparseMatrix;
+use crate::matrix::Sparse;
 use crate::memory;
+use crate::scalar::{Scalar, Signs};
 
 /// Triplets are visited in chunks, and a band skips the chunks that have nothing for it.
 const CHUNK: usize = 2048;
@@ -20,19 +21,25 @@ const MIN_BAND: usize = 16 * CHUNK;
 /// Entries by position, counted from 0. The three vectors have the same length.
 #[derive(Default)]
 #[expect(missing_docs)]
-pub struct Triplets {
+pub struct Triplets<T = f64> {
     pub rows: Vec<u32>,
     pub cols: Vec<u32>,
-    pub values: Vec<f64>,
+    pub values: Vec<T>,
 }
 
-impl Triplets {
+impl<T: Scalar> Triplets<T> {
     pub(crate) fn zeros(len: usize) -> Result<Self> {
         Ok(Self {
             rows: memory::zeros(len)?,
             cols: memory::zeros(len)?,
             values: memory::zeros(len)?,
         })
+    }
+
+    pub(crate) fn push(&mut self, row: u32, col: u32, value: T) {
+        self.rows.push(row);
+        self.cols.push(col);
+        self.values.push(value);
     }
 
     pub(crate) fn clear(&mut self) {
@@ -43,9 +50,9 @@ impl Triplets {
 
     /// Sorts the entries into rows and sums duplicates in their order.
     ///
-    /// With `mirror`, each entry off the diagonal is also placed across it, times that factor.
+    /// With `mirror`, each entry off the diagonal is also placed across it, with those signs.
     /// Positions must lie within `shape`.
-    pub fn assemble(self, shape: (usize, usize), mirror: Option<f64>) -> Result<SparseMatrix> {
+    pub fn assemble(self, shape: (usize, usize), mirror: Option<Signs>) -> Result<Sparse<T>> {
         let band_count = (self.values.len() / MIN_BAND).clamp(1, rayon::current_num_threads());
         let source = Source::new(&self, mirror);
 
@@ -59,7 +66,7 @@ impl Triplets {
         }
 
         let (mut cols, mut values) = (memory::zeros(total)?, memory::zeros(total)?);
-        let fill = |mut band: Band| {
+        let fill = |mut band: Band<T>| {
             band.scatter(&source);
             band.tidy_rows()
         };
@@ -85,28 +92,28 @@ impl Triplets {
 
         // SAFETY: the offsets rise from 0 to `len`, one for each row and one more. `tidy_rows` left
         // each row's columns strictly increasing, and callers keep them within `shape`.
-        Ok(unsafe { SparseMatrix::new_unchecked(sprs::CSR, shape, offsets, cols, values) })
+        Ok(unsafe { Sparse::new_unchecked(sprs::CSR, shape, offsets, cols, values) })
     }
 }
 
 /// A view of the triplets, either as they are or transposed for the other triangle of a symmetric
 /// matrix.
-struct Source<'a> {
+struct Source<'a, T> {
     views: Vec<View<'a>>,
-    values: &'a [f64],
+    values: &'a [T],
 }
 
 struct View<'a> {
     rows: &'a [u32],
     cols: &'a [u32],
-    factor: f64,
+    signs: Signs,
     skips_diagonal: bool,
     /// The rows that each chunk spans.
     spans: Vec<Range<usize>>,
 }
 
 impl<'a> View<'a> {
-    fn new(rows: &'a [u32], cols: &'a [u32], mirror: Option<f64>) -> Self {
+    fn new(rows: &'a [u32], cols: &'a [u32], mirror: Option<Signs>) -> Self {
         let span = |chunk: &[u32]| {
             let widen = |(low, high): (u32, u32), &row: &u32| (low.min(row), high.max(row));
             let (low, high) = chunk.iter().fold((u32::MAX, 0), widen);
@@ -115,15 +122,15 @@ impl<'a> View<'a> {
         Self {
             rows,
             cols,
-            factor: mirror.unwrap_or(1.0),
+            signs: mirror.unwrap_or([1.0; 2]),
             skips_diagonal: mirror.is_some(),
             spans: rows.par_chunks(CHUNK).map(span).collect(),
         }
     }
 }
 
-impl<'a> Source<'a> {
-    fn new(Triplets { rows, cols, values }: &'a Triplets, mirror: Option<f64>) -> Self {
+impl<'a, T: Scalar> Source<'a, T> {
+    fn new(Triplets { rows, cols, values }: &'a Triplets<T>, mirror: Option<Signs>) -> Self {
         let mut views = vec![View::new(rows, cols, None)];
         if mirror.is_some() {
             views.push(View::new(cols, rows, mirror));
@@ -144,7 +151,7 @@ impl<'a> Source<'a> {
 
     /// Calls `take` with the row, column and value of every entry in `band`. A lower triangle
     /// that is sorted, by rows or by columns, gives each row its entries from left to right.
-    fn visit(&self, band: Range<usize>, mut take: impl FnMut(usize, u32, f64)) {
+    fn visit(&self, band: Range<usize>, mut take: impl FnMut(usize, u32, T)) {
         let mut picked = [0; CHUNK];
         for (chunk, values) in self.values.chunks(CHUNK).enumerate() {
             for view in &self.views {
@@ -157,7 +164,7 @@ impl<'a> Source<'a> {
                 if band.start <= span.start && span.end <= band.end {
                     for ((&row, &col), &value) in rows.iter().zip(cols).zip(values) {
                         if !(view.skips_diagonal && row == col) {
-                            take(row as usize, col, view.factor * value);
+                            take(row as usize, col, value.with_signs(view.signs));
                         }
                     }
                     continue;
@@ -171,7 +178,7 @@ impl<'a> Source<'a> {
                     count += usize::from(inside & !(view.skips_diagonal & (row == col)));
                 }
                 for k in picked[..count].iter().map(|&k| usize::from(k)) {
-                    take(rows[k] as usize, cols[k], view.factor * values[k]);
+                    take(rows[k] as usize, cols[k], values[k].with_signs(view.signs));
                 }
             }
         }
@@ -179,13 +186,13 @@ impl<'a> Source<'a> {
 }
 
 /// One thread's rows, and its share of the result.
-struct Band<'a> {
+struct Band<'a, T> {
     rows: Range<usize>,
     /// The offset of this band's `cols` and `values` in the whole matrix's arrays.
     base: usize,
     cursors: &'a mut [usize],
     cols: &'a mut [u32],
-    values: &'a mut [f64],
+    values: &'a mut [T],
 }
 
 /// Where a band's entries lie once its duplicates are summed.
@@ -194,12 +201,12 @@ struct Compacted {
     entries: Range<usize>,
 }
 
-impl<'a> Band<'a> {
+impl<'a, T: Scalar> Band<'a, T> {
     /// Cuts the rows that begin at `starts` into `count` bands of about as many entries each.
     fn split(
         mut starts: &'a mut [usize],
         mut cols: &'a mut [u32],
-        mut values: &'a mut [f64],
+        mut values: &'a mut [T],
         count: usize,
     ) -> Vec<Self> {
         let total = cols.len();
@@ -220,7 +227,7 @@ impl<'a> Band<'a> {
         bands
     }
 
-    fn scatter(&mut self, source: &Source) {
+    fn scatter(&mut self, source: &Source<T>) {
         let (first, base) = (self.rows.start, self.base);
         let (cursors, cols, values) = (&mut *self.cursors, &mut *self.cols, &mut *self.values);
         source.visit(self.rows.clone(), |row, col, value| {
@@ -248,8 +255,8 @@ impl<'a> Band<'a> {
             merged.extend(cols.iter().copied().zip(values.iter().copied()));
             merged.sort_by_key(|&(col, _)| col);
             for duplicates in merged.chunk_by(|a, b| a.0 == b.0) {
-                let col = duplicates[0].0;
-                let sum: f64 = duplicates.iter().map(|&(_, value)| value).sum();
+                let (col, first) = duplicates[0];
+                let sum = (duplicates[1..].iter()).fold(first, |sum, &(_, value)| sum + value);
                 if !sum.is_finite() {
                     refuse!(
                         "the duplicates of entry ({}, {}) sum to infinity",

@@ -43,3 +43,40 @@ pub fn unsigned(bytes: &[u8], big_endian: bool) -> u64 {
         little
     }
 }
+
+/// A type of float or integer, in one byte order.
+#[derive(Clone, Copy)]
+pub struct Number {
+    pub bytes: usize,
+    big_endian: bool,
+    from_bits: fn(u64) -> f64,
+}
+
+impl Number {
+    /// The type that NumPy calls `code`: a letter for its kind, then its bytes.
+    pub fn named(code: &str, big_endian: bool) -> Option<Self> {
+        let (bytes, from_bits): (usize, fn(u64) -> f64) = match code {
+            "f8" => (8, f64::from_bits),
+            "f4" => (4, |bits| f32::from_bits(bits as u32).into()),
+            "i8" => (8, |bits| bits as i64 as f64),
+            "i4" => (4, |bits| (bits as i32).into()),
+            "i2" => (2, |bits| (bits as i16).into()),
+            "i1" => (1, |bits| (bits as i8).into()),
+            "u8" => (8, |bits| bits as f64),
+            "u4" => (4, |bits| bits as f64),
+            "u2" => (2, |bits| bits as f64),
+            "u1" => (1, |bits| bits as f64),
+            _ => return None,
+        };
+        Some(Self {
+            bytes,
+            big_endian,
+            from_bits,
+        })
+    }
+
+    #[inline]
+    pub fn value(&self, raw: &[u8]) -> f64 {
+        (self.from_bits)(unsigned(raw, self.big_endian))
+    }
+}

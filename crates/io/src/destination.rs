@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 use crate::error::{Error, Result, refuse};
+use crate::input::split_member;
 
 /// Checks, before any work is done, that `path` can be written and is none of the `inputs`.
 ///
@@ -19,7 +20,10 @@ use crate::error::{Error, Result, refuse};
 pub fn check_output(path: &Path, inputs: &[&Path]) -> Result<()> {
     let check = || {
         let destination = Destination::of(path)?;
-        if let Some(input) = inputs.iter().find(|input| is_same_file(path, input)) {
+        if let Some(input) = inputs
+            .iter()
+            .find(|input| is_same_file(path, split_member(input).0))
+        {
             refuse!("the output would overwrite the input {}", input.display());
         }
         match destination {

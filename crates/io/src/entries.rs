@@ -4,7 +4,8 @@ use rayon::prelude::*;
 
 use crate::assemble::Triplets;
 use crate::error::{Error, Result, refuse};
-use crate::matrix::{SparseMatrix, not_finite};
+use crate::matrix::{Sparse, not_finite};
+use crate::scalar::Scalar;
 use crate::{limits, memory};
 
 /// The shape, if it is within the limits for this many entries.
@@ -24,7 +25,7 @@ pub fn expand_offsets(offsets: &[u64], count: usize, entries: usize) -> Result<V
     Ok(owners)
 }
 
-fn check_offsets(offsets: &[u64], count: usize, entries: usize) -> Result<()> {
+pub fn check_offsets(offsets: &[u64], count: usize, entries: usize) -> Result<()> {
     if offsets.len() != count + 1 {
         refuse!("expected {} pointers, found {}", count + 1, offsets.len());
     } else if let Some(k) = offsets.windows(2).position(|pair| pair[0] > pair[1]) {
@@ -36,7 +37,7 @@ fn check_offsets(offsets: &[u64], count: usize, entries: usize) -> Result<()> {
 }
 
 /// The triplets, if each lies within `shape` and is finite.
-pub fn checked(triplets: Triplets, shape: (usize, usize)) -> Result<Triplets> {
+pub fn checked<T: Scalar>(triplets: Triplets<T>, shape: (usize, usize)) -> Result<Triplets<T>> {
     let Triplets { rows, cols, values } = &triplets;
     if rows.len() != values.len() || cols.len() != values.len() {
         let (values, rows, cols) = (values.len(), rows.len(), cols.len());
@@ -62,12 +63,12 @@ pub fn checked(triplets: Triplets, shape: (usize, usize)) -> Result<Triplets> {
 
 /// CSR from rows that may be unsorted or hold duplicates. If they are sorted and have none, nothing
 /// is copied.
-pub fn by_rows(
+pub fn by_rows<T: Scalar>(
     shape: (usize, usize),
     offsets: Vec<u64>,
     cols: Vec<u32>,
-    values: Vec<f64>,
-) -> Result<SparseMatrix> {
+    values: Vec<T>,
+) -> Result<Sparse<T>> {
     check_offsets(&offsets, shape.0, cols.len())?;
     let is_tidy = |ends: &[u64]| {
         let row = &cols[ends[0] as usize..ends[1] as usize];
@@ -78,9 +79,20 @@ pub fn by_rows(
         && values.iter().all(|value| value.is_finite())
     {
         let offsets = offsets.into_iter().map(|end| end as usize).collect();
-        return Ok(SparseMatrix::new(shape, offsets, cols, values));
+        return Ok(Sparse::new(shape, offsets, cols, values));
     }
     let rows = expand_offsets(&offsets, shape.0, cols.len())?;
+    checked(Triplets { rows, cols, values }, shape)?.assemble(shape, None)
+}
+
+/// CSR from compressed columns.
+pub fn by_columns<T: Scalar>(
+    shape: (usize, usize),
+    offsets: &[u64],
+    rows: Vec<u32>,
+    values: Vec<T>,
+) -> Result<Sparse<T>> {
+    let cols = expand_offsets(offsets, shape.1, values.len())?;
     checked(Triplets { rows, cols, values }, shape)?.assemble(shape, None)
 }
 

@@ -36,7 +36,7 @@ impl Error {
     }
 
     pub(crate) fn complex() -> Self {
-        Self::invalid("the values are complex, and only real matrices are supported")
+        Self::invalid("the values are complex, where real ones are needed")
     }
 
     pub(crate) fn out_of_memory() -> Self {

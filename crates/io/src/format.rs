@@ -1,21 +1,18 @@
-//! The list of formats: how each is recognised by its first bytes, read, and written.
+//! The list of formats: how each is recognised by its first bytes, and read.
 
-use crate::dataset::{Dataset, Purpose, ReadOptions};
+use crate::contents::{Contents, Request};
+use crate::dataset::{Dataset, Purpose};
 use crate::error::{Result, refuse};
 use crate::input::{Input, is_tar};
-use crate::matrix::{DenseMatrix, SparseMatrix};
-use crate::numpy::{self, npy};
-use crate::output::Output;
-use crate::table::write::Labels;
+use crate::numpy::npy;
 use crate::text::{self, encoding};
-use crate::{harwell, libsvm, limits, market, petsc, table};
+use crate::{abaqus, complex_table, harwell, hypre, libsvm, market, matlab, petsc, table};
 
 /// The bytes that are examined: enough to get past any comments before a Matrix Market banner.
 const HEAD_BYTES: usize = 64 << 10;
 
 /// Formats that are known by a signature, and not read.
 const FOREIGN: &[(&[u8], &str)] = &[
-    (b"MATLAB ", "a MATLAB .mat file"),
     (b"# Created by Octave", "an Octave workspace"),
     (b"\x89HDF", "an HDF5 file"),
     (b"\xd0\xcf\x11\xe0", "an Office document"),
@@ -35,6 +32,11 @@ pub enum Format {
     HarwellBoeing,
     /// With the size of its integers.
     Petsc(usize),
+    Matlab,
+    Abaqus,
+    HypreMatrix,
+    HypreVector,
+    ComplexTable,
     Zip,
     Tar,
     /// Any other text.
@@ -43,8 +45,8 @@ pub enum Format {
 
 impl Format {
     /// The format of `input`, or a refusal that says what it holds instead.
-    pub fn recognise(input: &mut Input) -> Result<Self> {
-        let format = Self::of_head(input.peek(HEAD_BYTES));
+    pub fn recognise(input: &mut Input, request: Request) -> Result<Self> {
+        let format = Self::of_head(input.peek(HEAD_BYTES), request);
         if !matches!(format, Ok(Self::MatrixMarket)) {
             // If decompression failed, that is the error to report, rather than the garbled start
             // that it caused.
@@ -53,7 +55,7 @@ impl Format {
         format
     }
 
-    fn of_head(head: &[u8]) -> Result<Self> {
+    fn of_head(head: &[u8], request: Request) -> Result<Self> {
         if head.starts_with(npy::MAGIC) {
             return Ok(Self::Npy);
         } else if is_tar(head) {
@@ -62,6 +64,8 @@ impl Format {
             return Ok(Self::Zip);
         } else if let Some(integer_size) = petsc::integer_size(head) {
             return Ok(Self::Petsc(integer_size));
+        } else if matlab::recognise(head) {
+            return Ok(Self::Matlab);
         }
         let lines: Vec<_> = text::lines(head).map(encoding::decode).collect();
         let lines = lines.iter().map(|line| line.trim_matches(text::is_blank));
@@ -87,7 +91,31 @@ impl Format {
             Some(_) if head.contains(&0) => refuse!("this is a binary file of an unknown format"),
             _ if harwell::recognise(&content) => Ok(Self::HarwellBoeing),
             _ if libsvm::recognise(&content) => Ok(Self::Libsvm),
-            _ => Ok(Self::Table),
+            _ => {
+                let is_whole = head.len() < HEAD_BYTES;
+                // The last line may be cut short.
+                content.pop_if(|_| !is_whole);
+                Ok(Self::of_columns(&content, is_whole, request))
+            }
+        }
+    }
+
+    /// Tells the formats that have only columns of numbers from a plain table.
+    fn of_columns(lines: &[&str], is_whole: bool, request: Request) -> Self {
+        let options = request.options;
+        let is_vectors = matches!(request.purpose, Purpose::Vectors(_));
+        if request.takes_complex && complex_table::recognise(lines) {
+            Self::ComplexTable
+        } else if options.header.is_some() || options.wanted().next().is_some() {
+            Self::Table
+        } else if hypre::recognise_matrix(lines) {
+            Self::HypreMatrix
+        } else if is_vectors && hypre::recognise_vector(lines, is_whole) {
+            Self::HypreVector
+        } else if !is_vectors && options.cols != Some(5) && abaqus::recognise(lines, is_whole) {
+            Self::Abaqus
+        } else {
+            Self::Table
         }
     }
 
@@ -95,59 +123,37 @@ impl Format {
     pub fn read(
         self,
         input: Input,
-        options: &ReadOptions,
-        purpose: Purpose,
+        request: Request,
         warnings: &mut Vec<String>,
-    ) -> Result<Dataset> {
-        match self {
-            Self::MatrixMarket => market::read(input, warnings).map(Dataset::of),
-            Self::Npy => npy::read(input).map(Dataset::of),
-            Self::Libsvm => libsvm::read(input, options, warnings),
-            Self::HarwellBoeing => harwell::read(input, warnings),
-            Self::Petsc(integer_size) => petsc::read(input, integer_size, warnings),
-            Self::Table => table::read(input, options, purpose, warnings),
-            Self::Zip | Self::Tar => refuse!("this is an archive within an archive; unpack it"),
-        }
-    }
-}
-
-/// Writes CSR in the format that an extension names.
-pub fn encode_sparse(extension: &str, output: &mut Output, matrix: &SparseMatrix) -> Result<()> {
-    match extension {
-        "csv" | "tsv" | "npy" => {
-            let ((rows, cols), most) = (matrix.shape(), limits::DENSIFIED_ELEMENTS);
-            if (rows as u64).saturating_mul(cols as u64) > most {
+    ) -> Result<Contents> {
+        let Request {
+            options,
+            purpose,
+            takes_complex,
+            member,
+        } = request;
+        let dataset = match self {
+            Self::Matlab => return matlab::read(input, request, warnings),
+            _ if member.is_some() => {
                 refuse!(
-                    "a .{extension} file lists every zero, and {rows} x {cols} is past the limit \
-                     of {most} elements; write .mtx or .npz"
-                );
+                    "only a .mat file or an archive holds matrices that `:NAME` can choose from"
+                )
             }
-            encode_dense(
-                extension,
-                output,
-                &DenseMatrix::densified(matrix)?,
-                Labels::default(),
-            )
-        }
-        "npz" => numpy::write::sparse_npz(output, matrix),
-        _ => market::write::coordinate(output, matrix),
-    }
-}
-
-/// Writes columns in the format that an extension names.
-pub fn encode_dense(
-    extension: &str,
-    output: &mut Output,
-    matrix: &DenseMatrix,
-    labels: Labels,
-) -> Result<()> {
-    match extension {
-        "csv" => table::write::table(output, matrix, labels, b','),
-        "tsv" => table::write::table(output, matrix, labels, b'\t'),
-        "txt" => table::write::table(output, matrix, Labels::default(), b' '),
-        "npy" => numpy::write::npy(output, matrix),
-        "npz" => numpy::write::dense_npz(output, matrix),
-        _ => market::write::array(output, matrix),
+            Self::MatrixMarket => return Ok(market::read(input, takes_complex, warnings)?.into()),
+            Self::Npy => return Ok(npy::read(input)?.into()),
+            Self::ComplexTable => return Ok(complex_table::read(input)?.into()),
+            Self::HarwellBoeing => return harwell::read(input, request, warnings),
+            Self::Petsc(integer_size) => {
+                return petsc::read(input, integer_size, request, warnings);
+            }
+            Self::Abaqus => Dataset::of(abaqus::read(input, warnings)?),
+            Self::HypreMatrix => Dataset::of(hypre::read_matrix(input)?),
+            Self::HypreVector => Dataset::of(hypre::read_vector(input, warnings)?),
+            Self::Libsvm => libsvm::read(input, options, warnings)?,
+            Self::Table => table::read(input, options, purpose, warnings)?,
+            Self::Zip | Self::Tar => refuse!("this is an archive within an archive; unpack it"),
+        };
+        Ok(Contents::Real(dataset))
     }
 }
 

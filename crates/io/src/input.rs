@@ -138,3 +138,13 @@ const TAR_HEAD_BYTES: usize = 262;
 pub fn is_tar(head: &[u8]) -> bool {
     head.get(256..TAR_HEAD_BYTES) == Some(b"\0ustar")
 }
+
+/// Splits `FILE:NAME` into the file and the name of something in it, unless a file is itself called so.
+pub fn split_member(path: &Path) -> (&Path, Option<&str>) {
+    match path.to_str().and_then(|path| path.rsplit_once(':')) {
+        Some((file, name)) if !path.exists() && Path::new(file).is_file() => {
+            (Path::new(file), Some(name))
+        }
+        _ => (path, None),
+    }
+}

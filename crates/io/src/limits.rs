@@ -33,6 +33,12 @@ pub fn slots(entries: u64) -> u64 {
     entries.saturating_mul(16).saturating_add(1 << 25)
 }
 
+/// The most entries that a pattern of elements may expand to, as no values stand for them in the
+/// file. It allows elements of 256 variables each, however many there are.
+pub fn pattern_entries(variables: u64) -> u64 {
+    variables.saturating_mul(256).saturating_add(1 << 20)
+}
+
 /// Refuses a shape that the index type cannot hold.
 pub fn check_shape(rows: u64, cols: u64) -> Result<()> {
     if rows.max(cols) > DIMENSION {

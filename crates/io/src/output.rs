@@ -41,6 +41,18 @@ impl Output<'_> {
         .and_then(|()| Ok(self.sink.flush()?))
         .map_err(Error::blame_system)
     }
+
+    /// Writes `header` and then `items`, each in the same number of bytes.
+    pub fn write_binary<T: Copy + Sync, const SIZE: usize>(
+        &mut self,
+        header: &[u8],
+        items: &[T],
+        encode: impl Fn(T) -> [u8; SIZE] + Sync,
+    ) -> Result<()> {
+        self.write_items(header, items.len(), |range, bytes| {
+            bytes.extend(items[range].iter().flat_map(|&item| encode(item)));
+        })
+    }
 }
 
 /// For an encoder that produces a stream. Each write is compressed apart, so they should be large.

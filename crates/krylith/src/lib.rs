@@ -52,8 +52,13 @@ pub mod throughput {
 /// Files to matrices and back. Inputs are recognised by content, and outputs by extension.
 pub mod io {
     pub use krylith_io::{
-        Dataset, DenseMatrix, Encoding, Error, Loaded, Missing, ReadOptions, Samples, SparseMatrix,
-        Stored, Variable, check_output, read_dense, read_sparse, read_text, write_dense,
-        write_sparse, write_table, write_text,
+        AnyMatrix, AnySparse, ComplexDataset, Contents, Dataset, Dense, DenseMatrix, Encoding,
+        Error, Loaded, Missing, ReadOptions, RealOrComplex, Samples, Scalar, Sparse, SparseMatrix,
+        Stored, Variable, check_output, read_dense, read_sparse, read_text, write_complex,
+        write_dense, write_sparse, write_table, write_text,
+    };
+    #[doc(hidden)]
+    pub use krylith_io::{
+        Listing, Symmetry, Values, doubt_extension, write_listing, writes_market,
     };
 }

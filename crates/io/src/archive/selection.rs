@@ -2,7 +2,8 @@
 //!
 //! SuiteSparse packs `name/name.mtx` with `name/name_b.mtx` and others, in any order.
 
-use crate::dataset::{Dataset, Purpose, ReadOptions};
+use crate::contents::{Contents, Request};
+use crate::dataset::{Purpose, ReadOptions};
 use crate::error::{Result, quoted, refuse};
 use crate::format::Format;
 use crate::input::Input;
@@ -12,8 +13,7 @@ const LISTED: usize = 5;
 
 /// The best candidates so far for the matrix and for its right-hand side.
 pub struct Selection<'a> {
-    options: &'a ReadOptions,
-    purpose: Purpose,
+    request: Request<'a>,
     matrix: Option<Parsed>,
     right_hand_side: Option<Parsed>,
     /// The number of files, and the first few names.
@@ -25,14 +25,13 @@ struct Parsed {
     name: String,
     stem: String,
     is_named_after_folder: bool,
-    dataset: Result<Dataset>,
+    contents: Result<Contents>,
 }
 
 impl<'a> Selection<'a> {
-    pub fn new(options: &'a ReadOptions, purpose: Purpose) -> Self {
+    pub fn new(request: Request<'a>) -> Self {
         Self {
-            options,
-            purpose,
+            request,
             matrix: None,
             right_hand_side: None,
             count: 0,
@@ -51,6 +50,13 @@ impl<'a> Selection<'a> {
         self.count += 1;
         self.names
             .extend((self.count <= LISTED).then(|| quoted(name)));
+        let is_asked_for = |member: &str| {
+            [path, name].contains(&member) || name.strip_suffix(".npy") == Some(member)
+        };
+        let is_asked_for = self.request.member.map(is_asked_for);
+        if is_asked_for == Some(false) {
+            return;
+        }
 
         let mut stem = name;
         while let Some((rest, _)) = stem.rsplit_once('.')
@@ -59,14 +65,16 @@ impl<'a> Selection<'a> {
             stem = rest;
         }
         let no_flags = ReadOptions::default();
-        let (slot, stem, options, purpose) = match stem.strip_suffix("_b") {
-            Some(owner) if folder != Some(stem) => (
-                &mut self.right_hand_side,
-                owner,
-                &no_flags,
-                Purpose::Vectors(None),
-            ),
-            _ => (&mut self.matrix, stem, self.options, self.purpose),
+        let mut request = Request {
+            member: None,
+            ..self.request
+        };
+        let (slot, stem) = match stem.strip_suffix("_b") {
+            Some(owner) if folder != Some(stem) && is_asked_for.is_none() => {
+                (request.options, request.purpose) = (&no_flags, Purpose::Vectors(None));
+                (&mut self.right_hand_side, owner)
+            }
+            _ => (&mut self.matrix, stem),
         };
         let is_named_after_folder = folder == Some(stem) && !name.ends_with(".txt");
         if slot
@@ -77,65 +85,55 @@ impl<'a> Selection<'a> {
                 name: quoted(name),
                 stem: stem.into(),
                 is_named_after_folder,
-                dataset: open().and_then(|input| parse_member(input, options, purpose)),
+                contents: open().and_then(|input| parse_member(input, request)),
             });
         }
     }
 
     /// The chosen matrix, with its right-hand side if the archive has one.
-    pub fn finish(self, warnings: &mut Vec<String>) -> Result<Dataset> {
-        let (matrix, right_hand_side) = match (self.matrix, self.right_hand_side) {
-            (Some(matrix), other) => {
+    pub fn finish(self, warnings: &mut Vec<String>) -> Result<Contents> {
+        let more = if self.count > LISTED { ", ..." } else { "" };
+        let (count, names, member) = (self.count, self.names.join(", "), self.request.member);
+        let held = format!("the archive holds {count} files or arrays ({names}{more})");
+        let (matrix, right_hand_side) = match (self.matrix, self.right_hand_side, member) {
+            (Some(matrix), other, _) => {
                 let own = other.filter(|other| other.stem == matrix.stem);
                 (matrix, own)
             }
-            (None, Some(vector)) => (vector, None),
-            (None, None) => refuse!("the archive holds no files"),
+            (None, Some(vector), _) => (vector, None),
+            (None, None, Some(member)) => refuse!("{held}, and none is {}", quoted(member)),
+            (None, None, None) => refuse!("the archive holds no files"),
         };
-        if !matrix.is_named_after_folder && self.count > 1 + usize::from(right_hand_side.is_some())
-        {
-            let more = if self.count > LISTED { ", ..." } else { "" };
+        let is_named = matrix.is_named_after_folder || member.is_some();
+        if !is_named && count > 1 + usize::from(right_hand_side.is_some()) {
             refuse!(
-                "the archive holds {} files or arrays ({}{more}), and none is named as the matrix; \
-                 save the one that is meant by itself, a sparse one with `scipy.sparse.save_npz`",
-                self.count,
-                self.names.join(", ")
+                "{held}, and none is named as the matrix; add `:NAME` to the file's name to choose \
+                 one, or save a sparse matrix with `scipy.sparse.save_npz`"
             );
         }
-        let mut dataset = matrix.into_dataset(warnings)?;
-        if let Some(parsed) = right_hand_side {
-            let rows = Some(dataset.matrix.shape().0);
-            let vectors = parsed.into_dataset(warnings);
-            match vectors.and_then(|vectors| vectors.matrix.into_vectors(rows)) {
-                Ok(vectors) => dataset.attach(vectors, warnings),
-                Err(error) if error.is_system_failure() => return Err(error),
-                Err(error) => warnings.push(format!("the right-hand side was left out: {error}")),
-            }
-        }
-        Ok(dataset)
+        let contents = matrix.into_contents(warnings)?;
+        let Some(parsed) = right_hand_side else {
+            return Ok(contents);
+        };
+        let vectors = parsed.into_contents(warnings).map(|b| b.into_system().0);
+        contents.with_right_hand_sides(vectors, self.request, warnings)
     }
 }
 
 impl Parsed {
-    fn into_dataset(self, warnings: &mut Vec<String>) -> Result<Dataset> {
-        let mut dataset = self.dataset.map_err(|error| error.in_member(&self.name))?;
+    fn into_contents(self, warnings: &mut Vec<String>) -> Result<Contents> {
         let name = self.name;
-        warnings.extend(
-            dataset
-                .warnings
-                .drain(..)
-                .map(|warning| format!("{name}: {warning}")),
-        );
-        Ok(dataset)
+        let mut contents = self.contents.map_err(|error| error.in_member(&name))?;
+        let own = contents.warnings_mut().drain(..);
+        warnings.extend(own.map(|warning| format!("{name}: {warning}")));
+        Ok(contents)
     }
 }
 
 /// Parses a file from an archive, and leaves its warnings in the result.
-fn parse_member(mut input: Input, options: &ReadOptions, purpose: Purpose) -> Result<Dataset> {
-    let (format, mut warnings) = (Format::recognise(&mut input)?, Vec::new());
-    let dataset = format.read(input, options, purpose, &mut warnings)?;
-    Ok(Dataset {
-        warnings,
-        ..dataset
-    })
+fn parse_member(mut input: Input, request: Request) -> Result<Contents> {
+    let (format, mut warnings) = (Format::recognise(&mut input, request)?, Vec::new());
+    let mut contents = format.read(input, request, &mut warnings)?;
+    *contents.warnings_mut() = warnings;
+    Ok(contents)
 }

@@ -5,14 +5,18 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 
 use super::selection::Selection;
-use crate::dataset::Dataset;
+use crate::contents::Contents;
 use crate::error::{Error, Result};
 use crate::input::Input;
 
 const CHUNK_BYTES: u64 = 256 << 10;
 const CHUNKS_AHEAD: usize = 16;
 
-pub fn read(input: Input, mut selection: Selection, warnings: &mut Vec<String>) -> Result<Dataset> {
+pub fn read(
+    input: Input,
+    mut selection: Selection,
+    warnings: &mut Vec<String>,
+) -> Result<Contents> {
     let (sender, members) = mpsc::sync_channel(0);
     let unpacker = thread::Builder::new().spawn(move || unpack(input, &sender));
     let unpacker = unpacker.map_err(|error| Error::from(error).blame_system())?;

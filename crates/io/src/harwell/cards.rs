@@ -3,8 +3,9 @@
 use super::fortran::Layout;
 use crate::error::{Error, Result, quoted, refuse};
 use crate::input::Input;
+use crate::scalar::{self, Scalar};
 use crate::text::{self, encoding, number};
-use crate::{limits, memory};
+use crate::{entries, limits, memory};
 
 /// The lines that are neither blank nor comments.
 pub struct Cards {
@@ -44,8 +45,28 @@ impl Cards {
         Ok((self.number, self.line.clone()))
     }
 
+    /// Reads where each of `count` lists starts among `len` row indices, and then those indices.
+    pub fn lists(
+        &mut self,
+        count: usize,
+        len: u64,
+        rows: usize,
+        [pointers, indices]: [Layout; 2],
+    ) -> Result<(Vec<u64>, Vec<u32>)> {
+        let offsets = self.positions(
+            "column pointers",
+            count as u64 + 1,
+            pointers,
+            len + 1,
+            |k| k,
+        )?;
+        let indices = self.positions("row indices", len, indices, rows as u64, entries::narrow)?;
+        entries::check_offsets(&offsets, count, indices.len())?;
+        Ok((offsets, indices))
+    }
+
     /// Reads `count` indices in the range 1 to `last`, and converts them to count from 0.
-    pub fn positions<T: Copy>(
+    fn positions<T: Copy>(
         &mut self,
         what: &str,
         count: u64,
@@ -62,7 +83,9 @@ impl Cards {
         })
     }
 
-    pub fn reals(&mut self, count: u64, layout: Layout) -> Result<Vec<f64>> {
+    /// Reads `count` values. A complex one takes two fields.
+    pub fn values<T: Scalar>(&mut self, count: u64, layout: Layout) -> Result<Vec<T>> {
+        let count = count.saturating_mul(T::PARTS as u64);
         let mut rescalable = self.rescalable;
         let values = self.section("values", count, layout, |field, line| {
             // Old compilers write a blank for the exponent's plus sign.
@@ -74,7 +97,7 @@ impl Cards {
             Ok(value)
         });
         self.rescalable = rescalable;
-        values
+        values.map(scalar::from_floats)
     }
 
     /// Reads the rest of the file. `has_extras` says whether the header announced further data.

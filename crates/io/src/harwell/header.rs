@@ -4,18 +4,16 @@ use super::cards::Cards;
 use super::fortran::Layout;
 use crate::entries;
 use crate::error::{Error, Result, quoted, refuse};
+use crate::symmetry::Symmetry;
 use crate::text::{self, number};
 
 /// How many lines may stand above the type: the title, the counts, and a note.
 const LINES_ABOVE: usize = 3;
 
 pub struct Header {
-    pub shape: (usize, usize),
-    pub entries: u64,
-    /// The ratio A(j, i) / A(i, j), if only one triangle is stored.
-    pub sign: Option<f64>,
-    pub pointers: Layout,
-    pub indices: Layout,
+    pub kind: Kind,
+    /// The layouts of the pointers and of the indices.
+    pub lists: [Layout; 2],
     /// `None` for a pattern.
     pub values: Option<Layout>,
     pub right_hand_sides: Option<RightHandSides>,
@@ -23,7 +21,7 @@ pub struct Header {
 
 pub struct RightHandSides {
     pub count: u64,
-    /// The number of entries of the right-hand sides, if they are stored as sparse columns.
+    /// Their number of entries, if they are stored as the matrix is: as sparse columns, or by element.
     pub entries: Option<u64>,
     pub layout: Layout,
     /// Whether starting guesses or solutions follow.
@@ -47,7 +45,7 @@ fn opens_header(line: &str, next: &str) -> bool {
 }
 
 impl Header {
-    pub fn read(cards: &mut Cards) -> Result<Self> {
+    pub fn read(cards: &mut Cards, takes_complex: bool) -> Result<Self> {
         let mut lines: Vec<(usize, String)> = Vec::new();
         while !matches!(&lines[..], [.., (_, kind), (_, formats)] if opens_header(kind, formats)) {
             lines.push(cards.header_line()?);
@@ -73,24 +71,16 @@ impl Header {
                 return Err(Error::invalid(cause).at_line(*counts_at));
             }
         };
-        let Kind {
-            shape,
-            entries,
-            sign,
-            has_values,
-        } = Kind::parse(kind).map_err(|error| error.at_line(*kind_at))?;
+        let kind = Kind::parse(kind, takes_complex).map_err(|error| error.at_line(*kind_at))?;
         let layouts = Layout::all(formats);
         let layout = |k: usize, what: &str| {
             let cause = format!("the Fortran format for the {what} is missing");
             (layouts.get(k).copied()).ok_or_else(|| Error::invalid(cause).at_line(*formats_at))
         };
         let mut header = Self {
-            shape,
-            entries,
-            sign,
-            pointers: layout(0, "pointers")?,
-            indices: layout(1, "indices")?,
-            values: has_values.then(|| layout(2, "values")).transpose()?,
+            lists: [layout(0, "pointers")?, layout(1, "indices")?],
+            values: kind.has_values.then(|| layout(2, "values")).transpose()?,
+            kind,
             right_hand_sides: None,
         };
         if has_sides {
@@ -104,57 +94,62 @@ impl Header {
     }
 }
 
-struct Kind {
-    shape: (usize, usize),
-    entries: u64,
-    sign: Option<f64>,
+/// The line that holds the matrix's type and sizes.
+pub struct Kind {
+    /// For elements, the numbers of variables and of elements.
+    pub shape: (usize, usize),
+    /// The number of row indices, or of the variables of all elements.
+    pub entries: u64,
+    /// The number of values in the elements' matrices, if the matrix is their sum.
+    pub element_values: Option<u64>,
+    pub symmetry: Symmetry,
+    pub is_complex: bool,
     has_values: bool,
 }
 
 impl Kind {
-    fn parse(line: &str) -> Result<Self> {
+    fn parse(line: &str, takes_complex: bool) -> Result<Self> {
         let mut words = text::words(line);
-        let kind = words.next().unwrap_or_default();
-        let (has_values, sign) = match kind.to_ascii_lowercase().as_bytes() {
-            [b'c', ..] => return Err(Error::complex()),
-            [.., b'e'] => refuse!(
-                "the type {} holds unassembled finite elements; save the assembled matrix",
-                quoted(kind)
-            ),
-            [b'q', ..] => refuse!("the type {} keeps its values in another file", quoted(kind)),
-            &[
-                field @ (b'r' | b'i' | b'p'),
-                symmetry @ (b'u' | b'r' | b's' | b'h' | b'z'),
-                _,
-            ] => {
-                let sign = if symmetry == b'z' { -1.0 } else { 1.0 };
-                (field != b'p', b"shz".contains(&symmetry).then_some(sign))
+        let name = words.next().unwrap_or_default();
+        let (kind, name) = (name.to_ascii_lowercase(), quoted(name));
+        let (field, symmetry, is_elemental) = match *kind.as_bytes() {
+            [b'c', ..] if !takes_complex => return Err(Error::complex()),
+            [b'q', ..] => refuse!("the type {name} keeps its values in another file"),
+            [_, b'r', b'e'] => {
+                refuse!("the type {name} holds rectangular elements; save the assembled matrix")
             }
-            _ => refuse!(
-                "the matrix type {} is unknown; expected one like RUA or RSA",
-                quoted(kind)
-            ),
+            [
+                field @ (b'r' | b'c' | b'i' | b'p'),
+                symmetry @ (b'u' | b'r' | b's' | b'h' | b'z'),
+                storage,
+            ] => (field, symmetry, storage == b'e'),
+            _ => refuse!("the matrix type {name} is unknown; expected one like RUA or RSA"),
         };
-        let Some(&[rows, cols, entries] | &[rows, cols, entries, _]) =
-            whole_numbers(words).as_deref()
-        else {
-            refuse!(
+        let symmetry = match symmetry {
+            b's' => Symmetry::Symmetric,
+            b'h' => Symmetry::Hermitian,
+            b'z' => Symmetry::Skew,
+            _ => Symmetry::General,
+        };
+        let (rows, cols, entries, values) = match whole_numbers(words).as_deref() {
+            Some(&[rows, cols, entries]) => (rows, cols, entries, 0),
+            Some(&[rows, cols, entries, values]) => (rows, cols, entries, values),
+            _ => refuse!(
                 "expected `type rows columns entries`, found {}",
                 quoted(line.trim())
-            );
+            ),
         };
         let shape = entries::checked_shape(rows, cols, entries)?;
-        if sign.is_some() && rows != cols {
-            refuse!(
-                "the type {} needs a square matrix, but the size is {rows} x {cols}",
-                quoted(kind)
-            );
+        if symmetry != Symmetry::General && rows != cols && !is_elemental {
+            refuse!("the type {name} needs a square matrix, but the size is {rows} x {cols}");
         }
         Ok(Self {
             shape,
             entries,
-            sign,
-            has_values,
+            element_values: is_elemental.then_some(values),
+            symmetry,
+            is_complex: field == b'c',
+            has_values: field != b'p',
         })
     }
 }

@@ -3,24 +3,25 @@
 use super::header::{Field, Header};
 use crate::assemble::Triplets;
 use crate::error::{Error, Result, quoted, refuse};
+use crate::scalar::Scalar;
 use crate::text::plain::{self, skip_spaces};
 use crate::text::{self, encoding, fields, number};
 
 /// Whole lines of text and what they hold. The buffers are reused from block to block.
 #[derive(Default)]
-pub struct Block {
+pub struct Block<T> {
     pub text: Vec<u8>,
     /// The entries above any faulty line. An array's have no rows or columns.
-    pub entries: Triplets,
+    pub entries: Triplets<T>,
     /// The number of lines above any faulty line.
     pub lines: usize,
     pub fault: Option<Error>,
 }
 
 /// A position counted from 0, and a value.
-type Entry = ([u32; 2], f64);
+type Entry<T> = ([u32; 2], T);
 
-impl Block {
+impl<T: Scalar> Block<T> {
     pub fn parse(&mut self, header: &Header) {
         self.entries.clear();
         self.lines = 0;
@@ -49,7 +50,7 @@ impl Block {
 
     fn parse_lines<const INDICES: usize>(&mut self, header: &Header) -> Result<()> {
         let Triplets { rows, cols, values } = &mut self.entries;
-        let mut push = |([row, col], value): Entry| {
+        let mut push = |([row, col], value): Entry<T>| {
             if INDICES > 0 {
                 rows.push(row);
                 cols.push(col);
@@ -58,7 +59,7 @@ impl Block {
         };
         let mut text = self.text.as_slice();
         while !text.is_empty() {
-            if let Some((entry, rest)) = plain_line::<INDICES>(text, header) {
+            if let Some((entry, rest)) = plain_line::<T, INDICES>(text, header) {
                 push(entry);
                 text = rest;
             } else {
@@ -74,10 +75,10 @@ impl Block {
 
 /// The fast path: a valid entry of plainly formatted numbers, and the text after its line.
 #[inline(always)]
-fn plain_line<'a, const INDICES: usize>(
+fn plain_line<'a, T: Scalar, const INDICES: usize>(
     mut text: &'a [u8],
     header: &Header,
-) -> Option<(Entry, &'a [u8])> {
+) -> Option<(Entry<T>, &'a [u8])> {
     let mut position = [0; 2];
     for (index, size) in position
         .iter_mut()
@@ -86,11 +87,16 @@ fn plain_line<'a, const INDICES: usize>(
     {
         (*index, text) = plain_index(skip_spaces(text), size)?;
     }
-    let mut value = 1.0;
+    let mut parts = [1.0, 0.0];
     if header.field != Field::Pattern {
-        (value, text) = plain::real(skip_spaces(text))?;
+        (parts[0], text) = plain::real(skip_spaces(text))?;
     }
-    Some(((position, value), plain::after_line_end(skip_spaces(text))?))
+    if T::PARTS == 2 {
+        matches!(text.first()?, b' ' | b'\t').then_some(())?;
+        (parts[1], text) = plain::real(skip_spaces(text))?;
+    }
+    let rest = plain::after_line_end(skip_spaces(text))?;
+    Some(((position, T::from_parts(parts)), rest))
 }
 
 /// An index from 1 to `size` that ends in white space, less one, and the text after it.
@@ -109,20 +115,23 @@ fn plain_index(text: &[u8], size: usize) -> Option<(u32, &[u8])> {
 
 /// The slow path: the entry on a line in any formatting, if it has one, or why it is wrong.
 #[inline(never)]
-fn any_line(line: &str, header: &Header) -> Result<Option<Entry>> {
-    let (mut words, mut found) = ([""; 3], 0);
+fn any_line<T: Scalar>(line: &str, header: &Header) -> Result<Option<Entry<T>>> {
+    let (mut words, mut found) = ([""; 4], 0);
     for word in fields(line) {
-        words[found.min(2)] = word;
+        words[found.min(3)] = word;
         found += 1;
     }
     if found == 0 {
         return Ok(None);
     }
     let indices = header.index_count();
-    let has_value = header.field != Field::Pattern;
-    if found != indices + usize::from(has_value) {
-        let mut form = ["row", "column"][..indices].to_vec();
-        form.extend(has_value.then_some("value"));
+    let value: &[_] = match header.field {
+        Field::Pattern => &[],
+        Field::Real | Field::Integer => &["value"],
+        Field::Complex => &["real", "imaginary"],
+    };
+    if found != indices + value.len() {
+        let form = [&["row", "column"][..indices], value].concat();
         refuse!(
             "expected `{}`, found {}",
             form.join(" "),
@@ -134,12 +143,11 @@ fn any_line(line: &str, header: &Header) -> Result<Option<Entry>> {
     for (k, (axis, size)) in axes.into_iter().enumerate().take(indices) {
         position[k] = any_index(words[k], axis, size)?;
     }
-    let value = if has_value {
-        number::real(words[indices]).ok_or_else(|| number::not_a_number(words[indices]))?
-    } else {
-        1.0
-    };
-    Ok(Some((position, value)))
+    let mut parts = [1.0, 0.0];
+    for (part, word) in parts.iter_mut().zip(&words[indices..found]) {
+        *part = number::real(word).ok_or_else(|| number::not_a_number(word))?;
+    }
+    Ok(Some((position, T::from_parts(parts))))
 }
 
 fn any_index(word: &str, axis: &str, size: usize) -> Result<u32> {

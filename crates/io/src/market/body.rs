@@ -6,10 +6,15 @@ use crate::assemble::Triplets;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::matrix::not_finite;
+use crate::scalar::Scalar;
 use crate::{limits, memory, pipeline};
 
 /// Reads exactly the entries that `header` promises, all of them finite.
-pub fn read(input: Input, header: &Header, warnings: &mut Vec<String>) -> Result<Triplets> {
+pub fn read<T: Scalar>(
+    input: Input,
+    header: &Header,
+    warnings: &mut Vec<String>,
+) -> Result<Triplets<T>> {
     let body = Body::read(input, header, header.last_line)?;
     let found = body.entries.values.len() as u64;
     let shortfall = format!("expected {} entries, found {found}", header.entries);
@@ -39,10 +44,10 @@ pub fn read_stretch(
     body.interruption.map_or(Ok(body.entries), Err)
 }
 
-struct Body<'a> {
+struct Body<'a, T> {
     input: Input,
     header: &'a Header,
-    entries: Triplets,
+    entries: Triplets<T>,
     /// The lines and bytes that have been kept so far.
     lines: usize,
     bytes: u64,
@@ -52,17 +57,17 @@ struct Body<'a> {
     not_integer: Option<String>,
 }
 
-impl pipeline::Endpoints for Body<'_> {
-    type Job = Block;
+impl<T: Scalar> pipeline::Endpoints for Body<'_, T> {
+    type Job = Block<T>;
 
-    fn fill(&mut self, block: &mut Block) -> Result<bool> {
+    fn fill(&mut self, block: &mut Block<T>) -> Result<bool> {
         self.input.take_lines(&mut block.text).or_else(|error| {
             self.interruption = Some(error);
             Ok(false)
         })
     }
 
-    fn drain(&mut self, block: &mut Block) -> Result<()> {
+    fn drain(&mut self, block: &mut Block<T>) -> Result<()> {
         self.check(block)?;
         if self.header.field == Field::Integer && self.not_integer.is_none() {
             self.not_integer = self.doubt_integers(block);
@@ -77,7 +82,7 @@ impl pipeline::Endpoints for Body<'_> {
     }
 }
 
-impl<'a> Body<'a> {
+impl<'a, T: Scalar> Body<'a, T> {
     fn read(input: Input, header: &'a Header, lines: usize) -> Result<Self> {
         let mut body = Self {
             input,
@@ -93,7 +98,7 @@ impl<'a> Body<'a> {
     }
 
     /// Reports the block's first fault.
-    fn check(&self, block: &mut Block) -> Result<()> {
+    fn check(&self, block: &mut Block<T>) -> Result<()> {
         let Triplets { rows, cols, values } = &block.entries;
         let (before, claimed) = (self.entries.values.len(), self.header.entries);
         let wanted = (claimed - before as u64).min(values.len() as u64) as usize;
@@ -125,13 +130,12 @@ impl<'a> Body<'a> {
         Err(fault.at_line(self.lines + block.lines + 1))
     }
 
-    fn doubt_integers(&self, block: &Block) -> Option<String> {
+    fn doubt_integers(&self, block: &Block<T>) -> Option<String> {
         const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
-        let values = &block.entries.values;
-        let k = values
-            .iter()
-            .position(|&v| v.abs() > EXACT || v != v as i64 as f64)?;
-        let (line, value) = (self.lines + block.line_of(k), values[k]);
+        let values = block.entries.values.iter().map(|value| value.parts()[0]);
+        let (k, value) =
+            (values.enumerate()).find(|&(_, v)| v.abs() > EXACT || v != v as i64 as f64)?;
+        let line = self.lines + block.line_of(k);
         Some(if value.abs() > EXACT {
             format!("integers beyond 2^53, as on line {line}, were rounded to 64-bit floats")
         } else {

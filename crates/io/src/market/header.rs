@@ -3,6 +3,7 @@
 use crate::error::{Error, Result, quoted, refuse};
 use crate::input::Input;
 use crate::limits;
+use crate::symmetry::Symmetry;
 use crate::text::{self, encoding, fields, number};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -22,24 +23,7 @@ pub enum Field {
     Real,
     Integer,
     Pattern,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Symmetry {
-    General,
-    Symmetric,
-    Skew,
-}
-
-impl Symmetry {
-    /// The ratio A(j, i) / A(i, j), if only one triangle is stored.
-    pub fn sign(self) -> Option<f64> {
-        match self {
-            Self::General => None,
-            Self::Symmetric => Some(1.0),
-            Self::Skew => Some(-1.0),
-        }
-    }
+    Complex,
 }
 
 pub struct Header {
@@ -75,7 +59,7 @@ fn banner_words(line: &str) -> impl Iterator<Item = &str> {
 
 impl Header {
     /// Consumes `input` up to and including the size line.
-    pub fn read(input: &mut Input) -> Result<Self> {
+    pub fn read(input: &mut Input, takes_complex: bool) -> Result<Self> {
         let mut banner: Option<Self> = None;
         let (mut block, mut bytes, mut number) = (Vec::new(), 0, 0);
         while input
@@ -93,7 +77,7 @@ impl Header {
                 number += 1;
                 let here = |error: Error| error.at_line(number);
                 if banner.is_none() && is_banner(line) {
-                    banner = Some(Self::from_banner(line).map_err(here)?);
+                    banner = Some(Self::from_banner(line, takes_complex).map_err(here)?);
                 } else if let Some(header) = banner.take_if(|_| fields(line).next().is_some()) {
                     input.put_back(rest);
                     return header.with_size(line, number).map_err(here);
@@ -103,7 +87,7 @@ impl Header {
         Err(Error::invalid("the file ends before its size line").at_line(number))
     }
 
-    fn from_banner(line: &str) -> Result<Self> {
+    fn from_banner(line: &str, takes_complex: bool) -> Result<Self> {
         let lower_case = line.to_ascii_lowercase();
         let words: Vec<_> = banner_words(&lower_case).take(5).collect();
         let ["matrixmarket", object, layout, field, symmetry] = words[..] else {
@@ -133,21 +117,14 @@ impl Header {
                 "real" | "double" | "float" => Field::Real,
                 "integer" | "unsigned-integer" => Field::Integer,
                 "pattern" => Field::Pattern,
+                "complex" if takes_complex => Field::Complex,
                 "complex" => return Err(Error::complex()),
-                _ => return Err(unknown("field", field, "real, integer or pattern")),
+                _ => return Err(unknown("field", field, "real, complex, integer or pattern")),
             },
-            symmetry: match symmetry {
-                "general" => Symmetry::General,
-                "symmetric" | "hermitian" => Symmetry::Symmetric,
-                "skew-symmetric" => Symmetry::Skew,
-                _ => {
-                    return Err(unknown(
-                        "symmetry",
-                        symmetry,
-                        "general, symmetric or skew-symmetric",
-                    ));
-                }
-            },
+            symmetry: Symmetry::named(symmetry).ok_or_else(|| {
+                let known = "general, symmetric, skew-symmetric or hermitian";
+                unknown("symmetry", symmetry, known)
+            })?,
             rows: 0,
             cols: 0,
             entries: 0,
@@ -181,7 +158,7 @@ impl Header {
         }
         let entries = listed.unwrap_or(match self.symmetry {
             Symmetry::General => rows * cols,
-            Symmetry::Symmetric => rows * (rows + 1) / 2,
+            Symmetry::Symmetric | Symmetry::Hermitian => rows * (rows + 1) / 2,
             Symmetry::Skew => rows * rows.saturating_sub(1) / 2,
         });
         limits::check_entries(rows, cols, entries)?;
@@ -217,7 +194,7 @@ impl Header {
         (0..self.cols).flat_map(|j| {
             let first = match self.symmetry {
                 Symmetry::General => 0,
-                Symmetry::Symmetric => j,
+                Symmetry::Symmetric | Symmetry::Hermitian => j,
                 Symmetry::Skew => j + 1,
             };
             (first..self.rows).map(move |i| (i, j))

@@ -47,7 +47,7 @@ fn read(path: &Path, part: u64, parts: u64) -> Result<Share> {
         input.check()?;
         refuse!("{ONLY_PLAIN}");
     }
-    let header = Header::read(&mut input)?;
+    let header = Header::read(&mut input, false)?;
     if header.layout != Layout::Coordinate {
         refuse!("{ONLY_PLAIN}");
     }
@@ -80,7 +80,7 @@ fn read(path: &Path, part: u64, parts: u64) -> Result<Share> {
     Ok(Share {
         shape: (header.rows, header.cols),
         claimed: header.entries,
-        mirror: header.symmetry.sign(),
+        mirror: header.symmetry.signs().map(|[sign, _]| sign),
         entries,
         warning,
     })

@@ -1,14 +1,15 @@
 //! The types of an array's elements.
 
-use crate::binary;
-use crate::error::{Error, Result, quoted, refuse};
+use crate::binary::Number;
+use crate::error::{Result, quoted, refuse};
+use crate::scalar::Scalar;
 
 /// A NumPy data type.
 pub struct Element {
-    pub bytes: usize,
     pub is_integer: bool,
-    big_endian: bool,
-    from_bits: fn(u64) -> f64,
+    pub is_complex: bool,
+    /// The element, or each half of a complex one.
+    part: Number,
 }
 
 impl Element {
@@ -19,34 +20,37 @@ impl Element {
         else {
             refuse!("the array holds records, not plain numbers");
         };
-        let (bytes, from_bits): (usize, fn(u64) -> f64) =
-            match name.trim_start_matches(['<', '>', '|', '=']) {
-                "f8" => (8, f64::from_bits),
-                "f4" => (4, |bits| f32::from_bits(bits as u32).into()),
-                "i8" => (8, |bits| bits as i64 as f64),
-                "i4" => (4, |bits| (bits as i32).into()),
-                "i2" => (2, |bits| (bits as i16).into()),
-                "i1" => (1, |bits| (bits as i8).into()),
-                "u8" => (8, |bits| bits as f64),
-                "u4" => (4, |bits| bits as f64),
-                "u2" => (2, |bits| bits as f64),
-                "u1" | "b1" => (1, |bits| bits as f64),
-                code if code.starts_with('c') => return Err(Error::complex()),
-                _ => refuse!(
-                    "the data type {} is not supported; save float64",
-                    quoted(name)
-                ),
-            };
-        let big_endian = name.starts_with('>');
+        let code = match name.trim_start_matches(['<', '>', '|', '=']) {
+            "c16" => "f8",
+            "c8" => "f4",
+            "b1" => "u1",
+            code => code,
+        };
+        let Some(part) = Number::named(code, name.starts_with('>')) else {
+            refuse!(
+                "the data type {} is not supported; save float64 or complex128",
+                quoted(name)
+            );
+        };
         Ok(Self {
-            bytes,
             is_integer: name.contains(['i', 'u']),
-            big_endian,
-            from_bits,
+            is_complex: name.contains('c'),
+            part,
         })
     }
 
-    pub fn value(&self, raw: &[u8]) -> f64 {
-        (self.from_bits)(binary::unsigned(raw, self.big_endian))
+    pub fn bytes(&self) -> usize {
+        self.part.bytes << usize::from(self.is_complex)
+    }
+
+    /// The element in `raw`. `T` is complex just if the element is.
+    pub fn value<T: Scalar>(&self, raw: &[u8]) -> T {
+        let (re, im) = raw.split_at(self.part.bytes);
+        let im = if T::PARTS == 2 {
+            self.part.value(im)
+        } else {
+            0.0
+        };
+        T::from_parts([self.part.value(re), im])
     }
 }

@@ -2,9 +2,12 @@
 
 use std::io::Read;
 
+use num_complex::Complex64;
+
 use super::element::Element;
 use crate::error::{Result, quoted, refuse};
-use crate::matrix::DenseMatrix;
+use crate::matrix::{AnyMatrix, Dense, Stored};
+use crate::scalar::{RealOrComplex, Scalar};
 use crate::{binary, entries, limits};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
@@ -12,8 +15,15 @@ pub const MAGIC: &[u8] = b"\x93NUMPY";
 /// The longest header that is accepted, which is far more than any numeric array needs.
 const MAX_DICTIONARY_BYTES: u64 = 1 << 16;
 
-pub fn read(mut input: impl Read) -> Result<DenseMatrix> {
+pub fn read(mut input: impl Read) -> Result<AnyMatrix> {
     let header = Header::read(&mut input)?;
+    match header.element.is_complex {
+        true => matrix(header, input).map(AnyMatrix::Complex),
+        false => matrix(header, input).map(AnyMatrix::Real),
+    }
+}
+
+fn matrix<T: Scalar>(header: Header, input: impl Read) -> Result<Stored<T>> {
     let (rows, cols) = match header.shape[..] {
         [] => (1, 1),
         [rows] => (rows, 1),
@@ -24,12 +34,13 @@ pub fn read(mut input: impl Read) -> Result<DenseMatrix> {
         ),
     };
     let (rows, cols) = entries::checked_shape(rows, cols, header.len())?;
-    let values = header.items(input, |value| value)?;
+    let values = header.items(input, |value: T| value)?;
     match header.is_column_major {
-        true => DenseMatrix { rows, cols, values },
-        false => DenseMatrix::from_row_major(rows, cols, values)?,
+        true => Dense { rows, cols, values },
+        false => Dense::from_row_major(rows, cols, values)?,
     }
     .checked()
+    .map(Stored::Dense)
 }
 
 /// Reads an array that holds one short string, of bytes or of wide characters.
@@ -46,9 +57,11 @@ pub struct Array<T> {
     pub items: Vec<T>,
 }
 
-impl Array<f64> {
-    pub fn reals(mut input: impl Read) -> Result<Self> {
-        Self::read(Header::read(&mut input)?, input, |value| value)
+pub fn read_array(mut input: impl Read) -> Result<RealOrComplex<Array<f64>, Array<Complex64>>> {
+    let header = Header::read(&mut input)?;
+    match header.element.is_complex {
+        true => Array::read(header, input, |value: Complex64| value).map(RealOrComplex::Complex),
+        false => Array::read(header, input, |value: f64| value).map(RealOrComplex::Real),
     }
 }
 
@@ -58,10 +71,10 @@ impl<T: Copy> Array<T> {
         if !header.element.is_integer {
             refuse!("expected an array of integers");
         }
-        Self::read(header, input, |value| convert(value as i64))
+        Self::read(header, input, |value: f64| convert(value as i64))
     }
 
-    fn read(header: Header, input: impl Read, convert: impl Fn(f64) -> T) -> Result<Self> {
+    fn read<S: Scalar>(header: Header, input: impl Read, convert: impl Fn(S) -> T) -> Result<Self> {
         if header.shape.len() > 3 {
             refuse!(
                 "the array has {} dimensions, not 3 or fewer",
@@ -113,9 +126,13 @@ impl Header {
     }
 
     /// Reads the elements in the file's order, and makes sure that nothing follows them.
-    fn items<T: Copy>(&self, mut input: impl Read, convert: impl Fn(f64) -> T) -> Result<Vec<T>> {
+    fn items<S: Scalar, T: Copy>(
+        &self,
+        mut input: impl Read,
+        convert: impl Fn(S) -> T,
+    ) -> Result<Vec<T>> {
         let convert = |raw: &[u8]| convert(self.element.value(raw));
-        let items = binary::read(&mut input, self.len(), self.element.bytes, convert)?;
+        let items = binary::read(&mut input, self.len(), self.element.bytes(), convert)?;
         if input.take(1).read_to_end(&mut Vec::new())? > 0 {
             refuse!("expected {} entries, found more", self.len());
         }

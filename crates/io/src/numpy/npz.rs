@@ -6,15 +6,21 @@ use super::npy::{self, Array};
 use crate::assemble::Triplets;
 use crate::entries::{self, narrow};
 use crate::error::{Result, quoted, refuse};
-use crate::matrix::SparseMatrix;
+use crate::matrix::{AnyMatrix, Sparse};
 use crate::memory;
+use crate::scalar::{Scalar, map_either};
 use crate::zip_file::Zip;
 
 pub fn is_sparse(zip: &Zip) -> bool {
     zip.has("format.npy") && zip.has("shape.npy")
 }
 
-pub fn read(zip: &mut Zip) -> Result<SparseMatrix> {
+pub fn read(zip: &mut Zip) -> Result<AnyMatrix> {
+    let data = zip.read("data.npy", |member| npy::read_array(member))?;
+    Ok(map_either!(data, |data| matrix(zip, data)?.into()))
+}
+
+fn matrix<T: Scalar>(zip: &mut Zip, data: Array<T>) -> Result<Sparse<T>> {
     let format = zip.read("format.npy", |member| npy::read_word(member))?;
     let sizes = integers(zip, "shape", |size| size as u64)?.items;
     let (rows, cols) = match sizes[..] {
@@ -22,7 +28,7 @@ pub fn read(zip: &mut Zip) -> Result<SparseMatrix> {
         [rows, cols] => (rows, cols),
         _ => refuse!("the array has {} dimensions, not 1 or 2", sizes.len()),
     };
-    let data = zip.read("data.npy", |member| Array::reals(member))?;
+
     let shape = entries::checked_shape(rows, cols, data.items.len() as u64)?;
     if (format == "dia") != (data.shape.len() == 2) || (format == "bsr") != (data.shape.len() == 3)
     {
@@ -37,9 +43,12 @@ pub fn read(zip: &mut Zip) -> Result<SparseMatrix> {
             return entries::by_rows(shape, offsets(zip)?, indices(zip, "indices")?, data.items);
         }
         "csc" => {
-            let (rows, values) = (indices(zip, "indices")?, data.items);
-            let cols = entries::expand_offsets(&offsets(zip)?, shape.1, values.len())?;
-            Triplets { rows, cols, values }
+            return entries::by_columns(
+                shape,
+                &offsets(zip)?,
+                indices(zip, "indices")?,
+                data.items,
+            );
         }
         "coo" => coordinates(zip, data.items, sizes.len())?,
         "dia" => diagonals(
@@ -69,7 +78,7 @@ fn offsets(zip: &mut Zip) -> Result<Vec<u64>> {
     Ok(integers(zip, "indptr", |offset| offset as u64)?.items)
 }
 
-fn coordinates(zip: &mut Zip, values: Vec<f64>, dimensions: usize) -> Result<Triplets> {
+fn coordinates<T: Scalar>(zip: &mut Zip, values: Vec<T>, dimensions: usize) -> Result<Triplets<T>> {
     let (rows, cols) = if !zip.has("coords.npy") {
         (indices(zip, "row")?, indices(zip, "col")?)
     } else if dimensions == 1 {
@@ -83,7 +92,11 @@ fn coordinates(zip: &mut Zip, values: Vec<f64>, dimensions: usize) -> Result<Tri
 }
 
 /// Row `d` of `data` holds, by columns, the diagonal that lies `offsets[d]` above the main one.
-fn diagonals(offsets: &[i64], data: &Array<f64>, (rows, cols): (usize, usize)) -> Result<Triplets> {
+fn diagonals<T: Scalar>(
+    offsets: &[i64],
+    data: &Array<T>,
+    (rows, cols): (usize, usize),
+) -> Result<Triplets<T>> {
     if data.shape[0] != offsets.len() as u64 {
         refuse!(
             "there are {} offsets for {} diagonals",
@@ -97,22 +110,20 @@ fn diagonals(offsets: &[i64], data: &Array<f64>, (rows, cols): (usize, usize)) -
         for (col, &value) in diagonal.iter().enumerate().take(cols) {
             let row = (col as i64).saturating_sub(offset);
             // A stored zero may be mere padding, so zeros are dropped, as SciPy drops them.
-            if (0..rows as i64).contains(&row) && value != 0.0 {
-                triplets.rows.push(row as u32);
-                triplets.cols.push(col as u32);
-                triplets.values.push(value);
+            if (0..rows as i64).contains(&row) && !value.is_zero() {
+                triplets.push(row as u32, col as u32, value);
             }
         }
     }
     Ok(triplets)
 }
 
-fn blocks(
+fn blocks<T: Scalar>(
     offsets: &[u64],
     block_cols: &[u32],
-    data: Array<f64>,
+    data: Array<T>,
     shape: (usize, usize),
-) -> Result<Triplets> {
+) -> Result<Triplets<T>> {
     let [count, height, width] = [0, 1, 2].map(|axis| data.shape[axis] as usize);
     if shape.0.checked_rem(height) != Some(0) || shape.1.checked_rem(width) != Some(0) {
         refuse!(

@@ -7,27 +7,28 @@ use zip::{CompressionMethod, ZipWriter};
 
 use super::npy::MAGIC;
 use crate::error::{Error, Result};
-use crate::matrix::{DenseMatrix, SparseMatrix};
+use crate::matrix::{Dense, Sparse};
 use crate::output::Output;
+use crate::scalar::Scalar;
 
 /// Writes one column as a one-dimensional array, as NumPy users expect a vector.
-pub fn npy(output: &mut Output, DenseMatrix { rows, cols, values }: &DenseMatrix) -> Result<()> {
+pub fn npy<T: Scalar>(output: &mut Output, Dense { rows, cols, values }: &Dense<T>) -> Result<()> {
     let shape = match cols {
         1 => &[*rows][..],
         _ => &[*rows, *cols],
     };
-    array(output, "<f8", shape, values, f64::to_le_bytes)
+    scalars(output, shape, values)
 }
 
 /// Writes the one array under the name that `numpy.savez` would give it.
-pub fn dense_npz(output: &mut Output, matrix: &DenseMatrix) -> Result<()> {
+pub fn dense_npz<T: Scalar>(output: &mut Output, matrix: &Dense<T>) -> Result<()> {
     npz(output, matrix.values.len(), |archive| {
         npy(&mut archive.member("arr_0")?, matrix)
     })
 }
 
 /// Writes a CSR matrix as `scipy.sparse.save_npz` does.
-pub fn sparse_npz(output: &mut Output, matrix: &SparseMatrix) -> Result<()> {
+pub fn sparse_npz<T: Scalar>(output: &mut Output, matrix: &Sparse<T>) -> Result<()> {
     let (offsets, entries) = (matrix.proper_indptr(), matrix.nnz());
     npz(output, entries.max(offsets.len()), |archive| {
         let long = |n: usize| (n as i64).to_le_bytes();
@@ -62,14 +63,19 @@ pub fn sparse_npz(output: &mut Output, matrix: &SparseMatrix) -> Result<()> {
             indices,
             u32::to_le_bytes,
         )?;
-        array(
-            &mut archive.member("data")?,
-            "<f8",
-            &[entries],
-            values,
-            f64::to_le_bytes,
-        )
+        scalars(&mut archive.member("data")?, &[entries], values)
     })
+}
+
+fn scalars<T: Scalar>(output: &mut Output, shape: &[usize], values: &[T]) -> Result<()> {
+    let descr = if T::PARTS == 2 { "<c16" } else { "<f8" };
+    array(
+        output,
+        descr,
+        shape,
+        bytemuck::cast_slice(values),
+        f64::to_le_bytes,
+    )
 }
 
 /// Writes `items`, whose first index runs fastest.
@@ -94,9 +100,7 @@ fn array<T: Copy + Sync, const SIZE: usize>(
         padded.as_bytes(),
     ]
     .concat();
-    output.write_items(&header, items.len(), |range, bytes| {
-        bytes.extend(items[range].iter().flat_map(|&item| encode(item)));
-    })
+    output.write_binary(&header, items, encode)
 }
 
 struct Archive<'a> {

@@ -1,5 +1,7 @@
 //! Tables of three columns that list a sparse matrix as `row column value`.
 
+use std::cmp::Ordering;
+
 use super::frame::Frame;
 use super::names;
 use crate::assemble::Triplets;
@@ -52,7 +54,7 @@ pub fn read(
         return Err(refusal(k + usize::from(size.is_some()), cause));
     }
     let axis = |k: usize| entries.iter().map(|entry| entry[k] as u32 - base).collect();
-    let triplets = Triplets {
+    let mut triplets = Triplets {
         rows: axis(0),
         cols: axis(1),
         values: entries.iter().map(|entry| entry[2]).collect(),
@@ -61,8 +63,22 @@ pub fn read(
     let reached = (reach(&triplets.rows), reach(&triplets.cols));
     let (rows, cols) = size.map_or(reached, |(m, n)| (m.max(reached.0), n.max(reached.1)));
 
+    let size_marker = size_marker(entries).filter(|_| size.is_none() && base == 1);
+    if let Some(k) = size_marker {
+        triplets.rows.remove(k);
+        triplets.cols.remove(k);
+        triplets.values.remove(k);
+    }
+    let has_side = |side| entries.iter().any(|[i, j, _]| i.total_cmp(j) == side);
+    let is_triangle = rows == cols && has_side(Ordering::Less) != has_side(Ordering::Greater);
+
     if !is_declared {
-        match Evidence::of(&triplets, (rows, cols), size.is_some()) {
+        let clues = Clues {
+            has_size_line: size.is_some(),
+            has_size_marker: size_marker.is_some(),
+            is_known_triangle: is_triangle && options.symmetric,
+        };
+        match Evidence::of(&triplets, (rows, cols), clues) {
             Evidence::Triplets => {}
             Evidence::Table => return Ok(None),
             Evidence::Either => return refuse_if_ambiguous(frame, warnings).map(|()| None),
@@ -70,19 +86,22 @@ pub fn read(
     }
     limits::check_shape(rows as u64, cols as u64)?;
     limits::check_entries(rows as u64, cols as u64, entries.len() as u64)?;
-    let has_side = |side| entries.iter().any(|[i, j, _]| i.total_cmp(j) == side);
-    let is_triangle = has_side(std::cmp::Ordering::Less) != has_side(std::cmp::Ordering::Greater);
-    if size.is_some() && rows == cols && is_triangle && !is_declared {
+    let may_be_half = is_triangle && !options.symmetric;
+    if size.is_some() && may_be_half && !is_declared {
         refuse!(
             "there is no Matrix Market banner to say whether this triangle is half of a symmetric \
-             matrix; add `%%MatrixMarket matrix coordinate real symmetric`, or `general`, on top"
+             matrix; give --symmetric if it is, or --index-base {base} if it is the whole matrix"
         );
     }
     if options.index_base.is_none() || size.is_some() {
         let below = size.map_or("", |_| ", below a size line");
+        let advice = match may_be_half {
+            true => "; it is triangular, so give --symmetric if it is half of a symmetric one",
+            false => "",
+        };
         warnings.push(format!(
             "the lines were read as `row column value`, counted from {base}{below}: \
-             a {rows} x {cols} matrix"
+             a {rows} x {cols} matrix{advice}"
         ));
     }
     triplets.assemble((rows, cols), None).map(Some)
@@ -95,6 +114,23 @@ fn size_line(entries: &[[f64; 3]]) -> Option<(usize, usize)> {
     (fits && count == rest.len() as f64).then_some((rows as usize, cols as usize))
 }
 
+/// The last or the first of `entries`, if it is a 0 in the matrix's last row and column. That is
+/// how a file for MATLAB's `spconvert` gives the size.
+fn size_marker(entries: &[[f64; 3]]) -> Option<usize> {
+    [entries.len().checked_sub(1)?, 0].into_iter().find(|&k| {
+        let [rows, cols, value] = entries[k];
+        value == 0.0 && entries.iter().all(|&[i, j, _]| i <= rows && j <= cols)
+    })
+}
+
+/// What speaks for triplets, beside their positions.
+struct Clues {
+    has_size_line: bool,
+    has_size_marker: bool,
+    /// The positions lie in one triangle, as `--symmetric` says that they do.
+    is_known_triangle: bool,
+}
+
 enum Evidence {
     Triplets,
     Table,
@@ -102,21 +138,29 @@ enum Evidence {
 }
 
 impl Evidence {
-    fn of(triplets: &Triplets, (rows, cols): (usize, usize), has_size_line: bool) -> Self {
+    fn of(triplets: &Triplets, (rows, cols): (usize, usize), clues: Clues) -> Self {
+        let Clues {
+            has_size_line,
+            has_size_marker,
+            is_known_triangle,
+        } = clues;
         let mut positions: Vec<_> = triplets.rows.iter().zip(&triplets.cols).collect();
         let listed = positions.len();
         positions.sort_unstable();
         positions.dedup();
         let diagonal = positions.iter().filter(|(i, j)| i == j).count();
-        let has_diagonal = rows == cols && diagonal == rows;
+        let has_diagonal = rows == cols && diagonal + usize::from(has_size_marker) >= rows;
         let fills_grid = positions.len() as u64 == rows as u64 * cols as u64;
+        let is_grid_with_marker = positions.len() as u64 + 1 == rows as u64 * cols as u64;
         let repeats = positions.len() < listed;
         // Three lines of three numbers are most likely a dense 3 × 3 matrix.
-        match listed + usize::from(has_size_line) {
+        match listed + usize::from(has_size_line || has_size_marker) {
+            _ if is_known_triangle && has_diagonal && !repeats => Self::Triplets,
             3 if has_diagonal && !repeats => Self::Either,
             2 if has_size_line => Self::Either,
             ..=3 => Self::Table,
             _ if has_size_line && (has_diagonal || !repeats) => Self::Triplets,
+            _ if has_size_marker && !repeats && !is_grid_with_marker => Self::Triplets,
             _ if has_diagonal && !repeats && !fills_grid => Self::Triplets,
             _ if fills_grid && repeats => Self::Table,
             _ => Self::Either,

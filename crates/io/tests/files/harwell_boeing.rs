@@ -68,7 +68,7 @@ fn doubts_are_reported() {
 fn broken_files_are_refused() {
     for (from, to, line, cause) in [
         ("RSA", "CSA", Some(3), "complex"),
-        ("RSA", "RSE", Some(3), "unassembled"),
+        ("RSA", "RRE", Some(3), "rectangular elements"),
         ("RSA 2 2", "RSA 3 2", Some(3), "square"),
         ("2 2 3", "2 2 4000000000000", Some(3), "too large"),
         ("2 2 3", "2000000000 2000000000 3", Some(3), "too large"),
@@ -82,4 +82,75 @@ fn broken_files_are_refused() {
     ] {
         assert_refused(sparse(samples()[0].replace(from, to)), line, cause);
     }
+}
+
+/// Two elements on the variables (3, 1) and (2, 3), with right-hand sides by element and in full.
+pub fn elemental_samples() -> [String; 4] {
+    [
+        "t/ 4 1 1 1 1/RSE 3 2 4 6/(3I2) (4I2) (6F4.0) (4F4.0)/MNN 1 4/ 1 3 5/ 3 1 2 3\
+         /  2. -1.  4.  5. -3.  6./  1.  2.  3.  4.",
+        "t/ 4 1 1 1 1/RUE 3 2 4 8/(3I2) (4I2) (8F4.0) (4F4.0)/F 1/ 1 3 5/ 3 1 2 3\
+         /  2. -1.  7.  4.  5. -3.  9.  6./  2.  3.  5.",
+        "t/ 2 1 1 0/pse 3 2 4 0/(3I2) (4I2)/ 1 3 5/ 3 1 2 3",
+        "t/ 3 1 1 1/CHE 3 2 4 6/(3I2) (4I2) (12F3.0)/ 1 3 5/ 3 1 2 3\
+         / 2. 0.-1. 1. 4. 0. 5. 0.-3. 2. 6. 0.",
+    ]
+    .map(file)
+}
+
+#[test]
+fn elements_are_summed() {
+    let [symmetric, unsymmetric, pattern, hermitian] = elemental_samples();
+    let expected = [
+        [[4.0, 0.0, -1.0], [0.0, 5.0, -3.0], [-1.0, -3.0, 8.0]],
+        [[4.0, 0.0, -1.0], [0.0, 5.0, 9.0], [7.0, -3.0, 8.0]],
+    ];
+    for (text, expected) in [symmetric, unsymmetric].iter().zip(expected) {
+        let read = dataset(text, |_| {}).unwrap();
+        assert_eq!(matrix_of(&read), expected);
+        assert_eq!(
+            (read.response.unwrap(), read.warnings),
+            (vec![2.0, 3.0, 5.0], vec![])
+        );
+    }
+    assert_eq!(
+        clean(pattern),
+        [[1.0, 0.0, 1.0], [0.0, 1.0, 1.0], [1.0, 1.0, 1.0]]
+    );
+    assert_eq!(
+        crate::complex::rows(hermitian),
+        ["4+0i 0+0i -1+1i", "0+0i 5+0i -3-2i", "-1-1i -3+2i 8+0i"]
+    );
+    let skew = file("t/ 3 1 1 1/RZE 2 1 2 1/(2I2) (2I2) (1F4.0)/ 1 3/ 1 2/  3.");
+    assert_eq!(clean(skew), [[0.0, -3.0], [3.0, 0.0]]);
+}
+
+#[test]
+fn elements_of_lying_sizes_are_refused() {
+    for (from, to, line, cause) in [
+        (
+            "4 6",
+            "4 7",
+            None,
+            "gives 7 values, but the elements have 6",
+        ),
+        ("4 6", "4 9000000000000000000", None, "the elements have 6"),
+        ("RSE 3 2", "RSE 2000000000 2", Some(3), "too large"),
+        ("3 1 2 3", "3 1 2 4", Some(7), "run from 1 to 3"),
+        (
+            "MNN 1",
+            "MNN 30000000",
+            Some(9),
+            "expected 120000000 values, found 4",
+        ),
+    ] {
+        assert_refused(
+            sparse(elemental_samples()[0].replace(from, to)),
+            line,
+            cause,
+        );
+    }
+    let variables = "1 ".repeat(100_000);
+    let one_element = format!("t/ 2 1 1 0/PSE 1 1 100000 0/(8i) (8i)/1 100001/{variables}");
+    assert_refused(sparse(file(&one_element)), None, "make 10000000000 entries");
 }

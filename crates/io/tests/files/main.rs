@@ -2,11 +2,14 @@
 
 mod archives;
 mod cases;
+mod complex;
 mod cross_checks;
 mod datasets;
 mod dress;
+mod exports;
 mod harwell_boeing;
 mod libsvm;
+mod matlab;
 mod mutations;
 mod npy;
 mod npz;

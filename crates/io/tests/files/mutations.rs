@@ -6,7 +6,7 @@ use std::panic::catch_unwind;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use krylith_io::{Error, ReadOptions, Stored, read_sparse};
+use krylith_io::{Contents, Error, ReadOptions, Scalar, Stored, read_sparse};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -15,7 +15,7 @@ use proptest::test_runner::TestRunner;
 
 use crate::npy::npy;
 use crate::support::*;
-use crate::{archives, harwell_boeing, npz, petsc};
+use crate::{archives, complex, exports, harwell_boeing, matlab, npz, petsc};
 
 const CASES: usize = 3000;
 
@@ -75,7 +75,17 @@ fn read_and_check(path: &Path, way: usize) -> bool {
         3 => (options.columns, options.cols) = (Some(strings(&["y", "x"])), Some(2)),
         4 => (options.header, options.index_base) = (Some(false), Some(1)),
         5 => (options.header, options.decimal) = (Some(true), Some(',')),
+        6 => options.symmetric = true,
         _ => {}
+    }
+    if way > 6
+        && let Ok(Contents::Complex(read)) = options.read_any(path)
+    {
+        assert!(
+            read.right_hand_sides
+                .is_none_or(|b| b.rows == read.matrix.shape().0)
+        );
+        return check(Ok(read.matrix));
     }
     let read = || -> Result<Stored, Error> {
         if way == 0 {
@@ -93,7 +103,11 @@ fn read_and_check(path: &Path, way: usize) -> bool {
         assert!(read.right_hand_sides.is_none_or(|b| b.rows == rows));
         Ok(read.matrix)
     };
-    let outcome = read();
+    check(read())
+}
+
+/// Checks that a matrix is sound or that its error blames the input, and says which it was.
+fn check<T: Scalar>(outcome: Result<Stored<T>, Error>) -> bool {
     let values = match &outcome {
         Ok(Stored::Sparse(matrix)) => {
             matrix.check_compressed_structure().unwrap();
@@ -117,7 +131,7 @@ fn fuzz_members(originals: Vec<Vec<Member>>, pack: impl Fn(&[Member]) -> Vec<u8>
     let seconds = std::env::var("KRYLITH_FUZZ_SECONDS").ok();
     let duration = Duration::from_secs(seconds.map_or(0, |text| text.parse().unwrap()));
     let edits = vec((any::<Index>(), Edit::any()), 1..4);
-    let strategy = (select(originals), any::<Index>(), edits, 0..7usize);
+    let strategy = (select(originals), any::<Index>(), edits, 0..9usize);
     let (mut runner, file) = (TestRunner::new(seeded(1)), Scratch::named("input"));
     let (start, mut cases, mut accepted) = (Instant::now(), 0, 0);
     while cases < CASES || start.elapsed() < duration {
@@ -230,4 +244,41 @@ fn tar() {
         vec![(&*long_name, "x,y\n1,2\n3,4\n".into())],
     ];
     fuzz_members(originals, archives::tar);
+}
+
+#[test]
+fn complex_files() {
+    fuzz(complex::samples());
+}
+
+#[test]
+fn elements() {
+    fuzz(harwell_boeing::elemental_samples());
+}
+
+#[test]
+fn matlab() {
+    fuzz(matlab::samples());
+}
+
+#[test]
+fn matlab_inside_its_compression() {
+    let variable = |bytes| vec![("", bytes)];
+    let originals = matlab::variables(false).map(variable);
+    fuzz_members(originals.into(), |members| {
+        matlab::file(false, &[matlab::deflated(false, &members[0].1)])
+    });
+}
+
+#[test]
+fn abaqus_and_hypre() {
+    fuzz(
+        [
+            exports::ABAQUS,
+            exports::HYPRE,
+            exports::HYPRE_VECTOR,
+            exports::SPCONVERT,
+        ]
+        .map(exports::lines),
+    );
 }

@@ -45,7 +45,7 @@ fn both_memory_orders() {
 fn arrays_that_are_no_real_matrix() {
     let nan = f64::NAN.to_le_bytes();
     for (descr, shape, cause) in [
-        ("'<c16'", "(1,)", "complex"),
+        ("'<c32'", "(1,)", "not supported"),
         ("'|O'", "(1,)", "not supported"),
         ("[('x', '<f8')]", "(1,)", "records"),
         ("'<f8'", "(1, 1, 1)", "3 dimensions"),

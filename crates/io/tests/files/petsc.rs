@@ -2,10 +2,10 @@
 
 use crate::support::*;
 
-const MATRIX: i64 = 1_211_216;
-const VECTOR: i64 = 1_211_214;
+pub const MATRIX: i64 = 1_211_216;
+pub const VECTOR: i64 = 1_211_214;
 
-fn object(integer_size: usize, integers: &[i64], values: &[f64]) -> Vec<u8> {
+pub fn object(integer_size: usize, integers: &[i64], values: &[f64]) -> Vec<u8> {
     let integers =
         (integers.iter()).flat_map(|n| n.to_be_bytes().into_iter().skip(8 - integer_size));
     integers
