@@ -1,16 +1,18 @@
 //! What can be told of a matrix without solving with it.
 
-use krylith_core::{Backend as _, CsrView, Normal, WithTranspose, power_of_two_near};
+use krylith_core::{Backend as _, CsrView, Normal, Status, WithTranspose, power_of_two_near};
 use krylith_cpu::{Cpu, rows};
 use krylith_direct::{Analysis, Failure, Kind};
-use krylith_krylov::{Spectrum, extreme_eigenvalues};
+use krylith_krylov::{Needs, Spectrum, extreme_eigenvalues};
 use krylith_precond::Jacobi;
 use krylith_runtime::{Backend, Context, Error, Form, Layout, Matrix, Profile, named_choice};
 use krylith_sparse::{map_values, transpose};
 
 use crate::methods::Method;
 use crate::options::{Options, Preconditioner};
+use crate::planner::{Plan, Planner};
 use crate::problem::Problem;
+use crate::recipes::Analyses;
 use crate::system::Prepared;
 
 /// Lanczos may read about this many entries, and a factorisation make this many multiply-adds.
@@ -49,6 +51,7 @@ pub struct Diagnosis {
     /// Whether the estimates had stopped moving. If not, the true figures may be far beyond them.
     pub settled: bool,
     /// The method, preconditioner and backend that a solve would start with, if it is square.
+    /// For an indefinite matrix, those that it turns to once it has found that out.
     pub plan: Option<(Method, Preconditioner, Backend)>,
     /// The reasons for those, and what would follow if they disappointed.
     pub decisions: Vec<String>,
@@ -80,22 +83,6 @@ pub fn diagnose(matrix: Matrix<'_>, options: &Options) -> Result<Diagnosis, Erro
             let Prepared {
                 problem, solver, ..
             } = Prepared::new(Matrix(Form::Entries(a.into())), options, true, context)?;
-            let planner = solver.planner;
-            let others: Vec<_> = planner
-                .alternatives()
-                .map(|plan| plan.to_string())
-                .collect();
-            if !others.is_empty() {
-                context.notes.decide(format!(
-                    "if that is slow, the quickest by forecast of: {}",
-                    others.join("; ")
-                ));
-            }
-            diagnosis.plan = Some((
-                planner.plan().method,
-                planner.plan().name(),
-                context.target().backend(),
-            ));
             let profile = Profile::of_entries(a, &Layout::serial(a.rows()))?;
             (diagnosis.symmetric, diagnosis.dominant_rows) =
                 (profile.is_symmetric(), profile.dominant_rows);
@@ -114,6 +101,9 @@ pub fn diagnose(matrix: Matrix<'_>, options: &Options) -> Result<Diagnosis, Erro
                 (diagnosis.condition, diagnosis.settled) =
                     (low.max(high) / low.min(high), spectrum.settled);
             }
+            let is_indefinite = diagnosis.definiteness == Definiteness::Indefinite;
+            let plan = explain_plan(solver.planner, &problem, is_indefinite, context)?;
+            diagnosis.plan = Some((plan.method, plan.name(), context.target().backend()));
         }
         if !diagnosis.symmetric || diagnosis.definiteness == Definiteness::Indefinite {
             // The smallest singular value is then at neither end of A's own spectrum.
@@ -139,6 +129,46 @@ pub fn diagnose(matrix: Matrix<'_>, options: &Options) -> Result<Diagnosis, Erro
             ..diagnosis
         })
     })
+}
+
+/// The first plan that can succeed, with notes on it and on those that might follow.
+fn explain_plan(
+    mut planner: Planner,
+    problem: &Problem<'_>,
+    is_indefinite: bool,
+    context: &mut Context,
+) -> Result<Plan, Error> {
+    let must_fail = |plan: Plan| {
+        let needs_definite = plan.properties().needs == Needs::Definiteness;
+        is_indefinite && (needs_definite || plan.name() == Preconditioner::Cholesky)
+    };
+    if must_fail(planner.plan()) && planner.options.method == Method::Auto {
+        let first = format!("{}, as", planner.plan());
+        // That planner may belong to a reduced system.
+        let mut whole = Planner::new(problem, &planner.options, Analyses::default(), context)?;
+        while must_fail(whole.plan()) && whole.after_failure(problem, context, Status::Indefinite) {
+        }
+        if !must_fail(whole.plan()) {
+            context
+                .notes
+                .decisions
+                .retain(|note| !note.starts_with(&first));
+            context.notes.decide(format!(
+                "{}, as the matrix is indefinite, which a solve learns from its first attempt",
+                whole.plan()
+            ));
+            planner = whole;
+        }
+    }
+    let others = planner.alternatives().filter(|&plan| !must_fail(plan));
+    let others: Vec<_> = others.map(|plan| plan.to_string()).collect();
+    if !others.is_empty() {
+        context.notes.decide(format!(
+            "if that is slow, the quickest by forecast of: {}",
+            others.join("; ")
+        ));
+    }
+    Ok(planner.plan())
 }
 
 fn spectrum_of(
