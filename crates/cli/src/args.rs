@@ -12,7 +12,7 @@ use krylith::{Backend, Options, Precision, Preconditioner};
 // A doc comment here would replace the help of every solving command, which all share these.
 #[derive(Args)]
 pub struct SolverArgs {
-    /// Write the result: Matrix Market, or by extension .csv, .tsv, .txt, .npy or .npz
+    /// Write the result: Matrix Market, or by extension .csv, .tsv, .txt, .npy, .npz, .mat or .petsc
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
     /// Start from this guess. It may be the file that -o names
@@ -122,9 +122,12 @@ pub struct Reading {
     /// A table's decimal mark: . or ,
     #[arg(long, value_name = "CHAR")]
     decimal: Option<char>,
-    /// The index of the first column of a LIBSVM file
+    /// The first index of a LIBSVM file, or of lines of `row column value`
     #[arg(long, value_name = "0|1", value_parser = clap::value_parser!(u32).range(0..=1))]
     index_base: Option<u32>,
+    /// The matrix's file holds one triangle of a symmetric matrix
+    #[arg(long)]
+    symmetric: bool,
 }
 
 impl Reading {
@@ -132,6 +135,7 @@ impl Reading {
         let mut options = ReadOptions::default();
         (options.header, options.delimiter) = (self.header, self.delimiter);
         (options.decimal, options.index_base) = (self.decimal, self.index_base);
+        options.symmetric = self.symmetric;
         options
     }
 }

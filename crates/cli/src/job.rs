@@ -1,7 +1,6 @@
 //! What every solving command does: check the output paths, read, run each method, write and report.
 
 use std::fmt::Write;
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -14,12 +13,10 @@ use crate::outcome::{Failure, Outcome};
 use crate::page::Page;
 use crate::progress::Bar;
 use crate::reader::Reader;
-use crate::run::{Attempt, Run, Shape};
+use crate::run::{Attempt, Observer, Run, Shape};
 use crate::style::Style;
 use crate::verdict::Verdict;
-use crate::{interrupt, ranks, text};
-
-pub type Observer<'a> = dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a;
+use crate::{complex, interrupt, ranks, text};
 
 pub struct Job<'a> {
     shared: &'a SolverArgs,
@@ -157,12 +154,12 @@ impl<'a> Job<'a> {
         let (start, shared) = (Instant::now(), self.shared);
         let own = |path: &'a Option<PathBuf>| path.as_ref().filter(|_| ranks::is_first());
         if let Some(path) = own(&shared.output) {
-            io::write_table(
-                path,
-                &self.attempts[self.best()].result,
-                names.columns,
-                names.rows,
-            )?;
+            let result = &self.attempts[self.best()].result;
+            match shape.is_complex {
+                true => io::write_complex(path, &complex::from_floats(result).into())?,
+                false => io::write_table(path, result, names.columns, names.rows)?,
+            }
+            self.read.warnings.extend(io::doubt_extension(path));
         }
         if let Some(path) = own(&shared.history) {
             io::write_text(path, &history(&self.attempts))?;

@@ -4,6 +4,7 @@
 
 mod args;
 mod commands;
+mod complex;
 mod files;
 mod interrupt;
 mod job;
@@ -22,6 +23,7 @@ use std::ffi::OsString;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use clap::Parser;
+use clap::error::{ContextKind, ErrorKind};
 
 pub use crate::commands::embedded;
 use crate::commands::{Cli, Command};
@@ -33,6 +35,10 @@ use crate::style::Style;
 pub fn run(words: Vec<OsString>) -> u8 {
     let Cli { command, style } = match Cli::try_parse_from(&words) {
         Ok(cli) => cli,
+        Err(error) if is_other_tolerance(&error, &words) => {
+            let message = "solve has no --tol: give --rtol, the tolerance relative to ‖b‖";
+            return Failure::usage(message).print(words.iter().any(|word| word == "--json"));
+        }
         Err(error) if error.use_stderr() && words.iter().any(|word| word == "--json") => {
             let message = error.to_string();
             return Failure::usage(message.trim_start_matches("error: ").trim_end()).print(true);
@@ -57,6 +63,14 @@ pub fn run(words: Vec<OsString>) -> u8 {
         }
         Err(failure) => failure.print(style.json),
     }
+}
+
+/// Whether `solve` was given `--tol` or the like, for which the parser would suggest `--atol`.
+fn is_other_tolerance(error: &clap::Error, words: &[OsString]) -> bool {
+    let flag = error.get(ContextKind::InvalidArg);
+    error.kind() == ErrorKind::UnknownArgument
+        && flag.is_some_and(|flag| flag.to_string().starts_with("--tol"))
+        && words.iter().any(|word| word == "solve")
 }
 
 fn execute(command: &Command, style: Style) -> u8 {

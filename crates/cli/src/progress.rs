@@ -66,9 +66,9 @@ impl Bar {
             &self.bar,
             done,
             format!(
-                "iteration {}, at {:.1e}, {:.0} iterations/s, {left} left",
+                "iteration {}, at {}, {:.0} iterations/s, {left} left",
                 progress.iteration,
-                progress.residual,
+                text::number(progress.residual, 2),
                 progress.iteration as f64 / elapsed,
             ),
         );

@@ -9,7 +9,7 @@ mod imp {
     use std::path::Path;
     use std::sync::{Mutex, PoisonError};
 
-    use krylith::io::{Dataset, DenseMatrix};
+    use krylith::io::{Dataset, DenseMatrix, ReadOptions};
     use krylith::mpi::{Ranks, mpi};
 
     use crate::outcome::Failure;
@@ -72,8 +72,12 @@ mod imp {
         world().map_or(own, |ranks| ranks.gather_counts(own).iter().sum())
     }
 
-    pub fn read_rows(path: &Path) -> Option<Result<Dataset, Failure>> {
-        let rows = world()?.read_rows(path).map_err(Failure::from);
+    pub fn read_rows(path: &Path, options: &ReadOptions) -> Option<Result<Dataset, Failure>> {
+        let rows = match options.symmetric {
+            true => world()?.read_symmetric_rows(path),
+            false => world()?.read_rows(path),
+        };
+        let rows = rows.map_err(Failure::from);
         Some(rows.map(|(matrix, warnings)| Dataset::of_rows(matrix, warnings)))
     }
 
@@ -109,7 +113,7 @@ mod imp {
 mod imp {
     use std::path::Path;
 
-    use krylith::io::{Dataset, DenseMatrix};
+    use krylith::io::{Dataset, DenseMatrix, ReadOptions};
 
     use crate::outcome::Failure;
 
@@ -141,7 +145,7 @@ mod imp {
         own
     }
 
-    pub fn read_rows(_: &Path) -> Option<Result<Dataset, Failure>> {
+    pub fn read_rows(_: &Path, _: &ReadOptions) -> Option<Result<Dataset, Failure>> {
         None
     }
 

@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use krylith::io::{self, Dataset, DenseMatrix, ReadOptions, Stored};
+use krylith::io::{
+    self, AnyMatrix, AnySparse, Contents, Dataset, DenseMatrix, ReadOptions, Stored,
+};
 
 use crate::args::Reading;
 use crate::outcome::Failure;
@@ -37,7 +39,7 @@ impl<'a> Reader<'a> {
     pub fn dataset(&mut self, path: &Path, target: Option<&String>) -> Result<Dataset, Failure> {
         let mut dataset = self.timed(path, |mut options| {
             options.target = target.cloned();
-            ranks::read_rows(path).unwrap_or_else(|| Ok(options.read(path)?))
+            ranks::read_rows(path, &options).unwrap_or_else(|| Ok(options.read(path)?))
         })?;
         self.warnings.append(&mut dataset.warnings);
         Ok(dataset)
@@ -46,6 +48,33 @@ impl<'a> Reader<'a> {
     /// Takes a data set's matrix as CSR.
     pub fn sparse(&mut self, path: &Path, stored: Stored) -> Result<io::SparseMatrix, Failure> {
         Ok(self.timed(path, |_| stored.into_sparse())?)
+    }
+
+    /// A matrix that may be complex, as CSR, with any right-hand sides in its file.
+    pub fn system(&mut self, path: &Path) -> Result<(AnySparse, Option<AnyMatrix>), Failure> {
+        let mut contents = self.timed(path, |options| match ranks::read_rows(path, &options) {
+            Some(rows) => rows.map(Contents::Real),
+            None => Ok(options.read_any(path)?),
+        })?;
+        self.warnings.append(contents.warnings_mut());
+        let (matrix, vectors) = contents.into_system();
+        Ok((self.timed(path, |_| matrix.into_sparse())?, vectors))
+    }
+
+    /// As [`row_vectors`](Self::row_vectors). Within one process they may be complex or sparse.
+    pub fn any_row_vectors(
+        &mut self,
+        path: Option<&PathBuf>,
+        own: usize,
+    ) -> Result<Option<AnyMatrix>, Failure> {
+        let Some(path) = path.filter(|_| !ranks::is_shared()) else {
+            return Ok(self
+                .row_vectors(path, own)?
+                .map(|b| AnyMatrix::Real(b.into())));
+        };
+        let loaded = self.timed(path, |options| options.read_any_vectors(path, Some(own)))?;
+        self.warnings.extend(loaded.warnings);
+        Ok(Some(loaded.matrix))
     }
 
     pub fn vectors(

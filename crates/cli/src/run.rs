@@ -1,18 +1,23 @@
 //! One run of a method, in the terms that all solving commands share.
 
+use std::ops::ControlFlow;
 use std::time::Duration;
 
-use krylith::io::DenseMatrix;
+use krylith::io::{AnySparse, DenseMatrix};
 use krylith::{Execution, Progress, Status};
 use serde_json::{Value, json};
 
 use crate::text;
+
+pub type Observer<'a> = dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a;
 
 #[derive(Clone, Copy)]
 pub struct Shape {
     pub rows: usize,
     pub cols: usize,
     pub nonzeros: usize,
+    /// The matrix or a vector is complex, and so is the result.
+    pub is_complex: bool,
 }
 
 impl Shape {
@@ -23,6 +28,28 @@ impl Shape {
             rows,
             cols,
             nonzeros,
+            is_complex: false,
+        }
+    }
+
+    pub fn of(a: &AnySparse) -> Self {
+        match a {
+            AnySparse::Real(a) => Self::new(a.shape(), a.nnz()),
+            AnySparse::Complex(a) => Self::new(a.shape(), a.nnz()).complex(),
+        }
+    }
+
+    pub fn complex(self) -> Self {
+        Self {
+            is_complex: true,
+            ..self
+        }
+    }
+
+    /// Adds the field that only a complex problem has.
+    pub fn mark_complex(self, json: &mut Value) {
+        if self.is_complex {
+            json["complex"] = true.into();
         }
     }
 }
@@ -30,7 +57,8 @@ impl Shape {
 impl std::fmt::Display for Shape {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let [rows, cols, nonzeros] = [self.rows, self.cols, self.nonzeros].map(text::count);
-        write!(f, "{rows} × {cols}, {nonzeros} non-zeros")
+        let field = if self.is_complex { ", complex" } else { "" };
+        write!(f, "{rows} × {cols}, {nonzeros} non-zeros{field}")
     }
 }
 
@@ -58,6 +86,7 @@ pub struct Run {
 pub struct Attempt {
     /// One for each right-hand side.
     pub runs: Vec<Run>,
+    /// The parts of complex values alternate.
     pub result: DenseMatrix,
 }
 
@@ -163,6 +192,7 @@ impl Run {
         {
             json[key] = value.clone();
         }
+        shape.mark_complex(&mut json);
         json["seconds"] = json!({
             "read": read.as_secs_f64(),
             "setup": execution.setup_time.as_secs_f64(),

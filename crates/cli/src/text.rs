@@ -19,13 +19,37 @@ pub fn duration(time: std::time::Duration) -> String {
     seconds(time.as_secs_f64())
 }
 
+/// The magnitudes that are written without an exponent.
+const PLAIN: std::ops::Range<f64> = 1e-3..1e5;
+
 /// To this many significant digits, with an exponent only where plain digits would be long.
+/// Every measured number of a summary is written so.
 pub fn number(value: f64, digits: usize) -> String {
-    let rounded: f64 = format!("{value:.0$e}", digits - 1).parse().unwrap_or(value);
-    match rounded.abs() {
+    let value = rounded(value, digits);
+    notation(value, PLAIN.contains(&value.abs()))
+}
+
+/// `mean ± error`, both in the notation of the mean.
+pub fn with_error(mean: f64, error: f64) -> String {
+    let (mean, error) = (rounded(mean, 4), rounded(error, 2));
+    // An error that is lost among the mean's digits would be a long run of zeros.
+    let is_plain = PLAIN.contains(&mean.abs()) && (error == 0.0 || error >= 1e-6);
+    format!(
+        "{} ± {}",
+        notation(mean, is_plain),
+        notation(error, is_plain)
+    )
+}
+
+fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.0$e}", digits - 1).parse().unwrap_or(value)
+}
+
+fn notation(value: f64, is_plain: bool) -> String {
+    match value {
         0.0 => "0".to_owned(),
-        1e-3..1e7 => rounded.to_string(),
-        _ => format!("{rounded:e}"),
+        _ if is_plain => value.to_string(),
+        _ => format!("{value:e}"),
     }
 }
 

@@ -8,7 +8,7 @@ use crate::outcome::{BAD, GOOD, INTERRUPTED, NOT_CONVERGED, Outcome};
 use crate::page::{Axis, Page, Series, bars, lines};
 use crate::run::{Attempt, Run, Shape};
 use crate::style::Style;
-use crate::text::{self, count};
+use crate::text::{self, count, number};
 
 pub struct Verdict {
     /// One for each method or, with one method, for each right-hand side.
@@ -119,7 +119,8 @@ impl Verdict {
         };
         let plural = if iterations == 1 { "" } else { "s" };
         format!(
-            "{verdict}: relative {name} {value:.1e} after {} iteration{plural}",
+            "{verdict}: relative {name} {} after {} iteration{plural}",
+            number(value, 2),
             count(iterations)
         )
     }
@@ -162,7 +163,7 @@ impl Verdict {
             ("estimated error", self.kept.error_estimate),
         ];
         let errors: Vec<_> = (errors.iter())
-            .filter_map(|(name, error)| error.map(|error| format!("{name} {error:.1e}")))
+            .filter_map(|(name, error)| error.map(|error| format!("{name} {}", number(error, 2))))
             .collect();
         if !errors.is_empty() {
             facts.push(("accuracy", errors.join(", ")));
@@ -188,7 +189,7 @@ impl Verdict {
                 run.label(),
                 run.status.to_string(),
                 count(run.iterations),
-                format!("{:.1e}", run.measure.1),
+                number(run.measure.1, 2),
                 setup,
                 solve,
             ]

@@ -15,8 +15,13 @@ const ROW_WEIGHT: f64 = 1.0;
 
 /// This rank's rows, with global columns, and the warnings. Every rank gets about as many entries.
 ///
+/// With `is_symmetric`, the file is mirrored whatever its banner says.
 /// The fault's code is 1 where the system failed, and 0 for bad input.
-pub fn read_rows(ranks: &Ranks, path: &Path) -> Result<(SparseMatrix, Vec<String>), Fault> {
+pub fn read_rows(
+    ranks: &Ranks,
+    path: &Path,
+    is_symmetric: bool,
+) -> Result<(SparseMatrix, Vec<String>), Fault> {
     let fault = |error: krylith_io::Error| (error.is_system_failure().into(), error.to_string());
     let refusal = |cause: String| (0, format!("{}: {cause}", path.display()));
     let Share {
@@ -26,6 +31,15 @@ pub fn read_rows(ranks: &Ranks, path: &Path) -> Result<(SparseMatrix, Vec<String
         entries,
         warning,
     } = ranks.agree(read_share(path, ranks.rank, ranks.count).map_err(fault))?;
+    if is_symmetric && (rows != cols || mirror == Some(-1.0)) {
+        let cause = "--symmetric needs a square matrix that is not skew-symmetric";
+        return Err(refusal(cause.to_owned()));
+    }
+    let (promise, has_banner) = match mirror {
+        Some(_) => ("the banner says symmetric", true),
+        None => ("--symmetric was given", false),
+    };
+    let mirror = mirror.or(is_symmetric.then_some(1.0));
     let mut warnings: Vec<String> = ranks
         .first_fault(warning.map(|warning| (0, warning)))
         .into_iter()
@@ -95,7 +109,7 @@ pub fn read_rows(ranks: &Ranks, path: &Path) -> Result<(SparseMatrix, Vec<String
             let (i, j) = (own.start + i as usize + 1, j + 1);
             conflict.get_or_insert_with(|| {
                 refusal(format!(
-                    "the banner says symmetric, but entries ({i}, {j}) and ({j}, {i}) disagree"
+                    "{promise}, but entries ({i}, {j}) and ({j}, {i}) disagree"
                 ))
             });
         }
@@ -107,7 +121,7 @@ pub fn read_rows(ranks: &Ranks, path: &Path) -> Result<(SparseMatrix, Vec<String
         merged.values.push(value);
     }
     ranks.agree(conflict.map_or(Ok(()), Err))?;
-    if ranks.any(has_repeats) {
+    if has_banner && ranks.any(has_repeats) {
         warnings.push(
             refusal(
                 "both triangles are stored under a symmetric banner, and each pair counts once"

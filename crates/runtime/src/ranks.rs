@@ -42,7 +42,15 @@ impl Ranks {
     ///
     /// Each rank parses a stretch of the file, and ends with about as many entries as any other.
     pub fn read_rows(&self, path: impl AsRef<Path>) -> Result<(SparseMatrix, Vec<String>), Error> {
-        krylith_mpi::read_rows(&self.0, path.as_ref()).map_err(Error::from_fault)
+        krylith_mpi::read_rows(&self.0, path.as_ref(), false).map_err(Error::from_fault)
+    }
+
+    /// As [`read_rows`](Self::read_rows), for one triangle of a symmetric matrix under any banner.
+    pub fn read_symmetric_rows(
+        &self,
+        path: impl AsRef<Path>,
+    ) -> Result<(SparseMatrix, Vec<String>), Error> {
+        krylith_mpi::read_rows(&self.0, path.as_ref(), true).map_err(Error::from_fault)
     }
 
     /// Every rank's number. It communicates.

@@ -1,15 +1,14 @@
 //! `krylith convert`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use krylith::io::{self, Stored};
+use krylith::io::{self, AnyMatrix, Contents, Stored};
 use serde_json::json;
 
 use crate::args::Reading;
 use crate::files::check_outputs;
 use crate::outcome::{Failure, Outcome};
-use crate::reader::column;
 use crate::run::Shape;
 use crate::style::Style;
 
@@ -22,7 +21,7 @@ pub struct Args {
     /// A matrix in any format that Krylith reads, or - for standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// .mtx, .npz, .npy, .csv or .tsv, and then perhaps .gz, .bz2, .xz or .zst
+    /// .mtx, .npz, .npy, .mat, .rua, .rb, .petsc, .csv or .tsv, and then perhaps .gz, .bz2, .xz or .zst
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// Write the right-hand sides or the labels that IN holds to this file
@@ -40,14 +39,17 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         check_outputs(args.rhs.iter().chain([&args.output]), [&args.input], style)?;
     let (start, mut options) = (Instant::now(), args.reading.options());
     options.target.clone_from(&args.target);
-    let dataset = options.read(&args.input)?;
-    let (read, mut warnings, input) = (start.elapsed(), dataset.warnings, args.input.display());
+    let mut contents = options.read_any(&args.input)?;
+    let (read, input) = (start.elapsed(), args.input.display());
+    let mut warnings = std::mem::take(contents.warnings_mut());
+    let names = match &mut contents {
+        Contents::Real(dataset) => dataset.names.take(),
+        Contents::Complex(_) => None,
+    };
+    let (matrix, vectors) = contents.into_system();
 
-    match (
-        &args.rhs,
-        dataset.right_hand_sides.or(dataset.response.map(column)),
-    ) {
-        (Some(path), Some(vectors)) => io::write_dense(path, &vectors)?,
+    match (&args.rhs, vectors) {
+        (Some(path), Some(vectors)) => write(path, &vectors, None, &mut warnings)?,
         (Some(_), None) => {
             return Err(Failure::usage(format!(
                 "{input} holds no right-hand side or labels"
@@ -58,14 +60,12 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         )),
         (None, None) => {}
     }
-    match &dataset.matrix {
-        Stored::Sparse(matrix) => io::write_sparse(&args.output, matrix)?,
-        Stored::Dense(matrix) => {
-            io::write_table(&args.output, matrix, dataset.names.as_deref(), None)?
-        }
-    }
-    let shape = Shape::new(dataset.matrix.shape(), dataset.matrix.nonzeros());
-    let json = json!({
+    write(&args.output, &matrix, names.as_deref(), &mut warnings)?;
+    let shape = match &matrix {
+        AnyMatrix::Real(a) => Shape::new(a.shape(), a.nonzeros()),
+        AnyMatrix::Complex(a) => Shape::new(a.shape(), a.nonzeros()).complex(),
+    };
+    let mut json = json!({
         "status": "ok",
         "rows": shape.rows,
         "cols": shape.cols,
@@ -73,6 +73,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         "seconds": {"read": read.as_secs_f64(), "write": (start.elapsed() - read).as_secs_f64()},
         "warnings": warnings,
     });
+    shape.mark_complex(&mut json);
     let summary = format!("wrote {}: {shape}\n", args.output.display());
     Ok(Outcome {
         json,
@@ -82,4 +83,18 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         warnings,
         code: 0,
     })
+}
+
+fn write(
+    path: &Path,
+    matrix: &AnyMatrix,
+    names: Option<&[String]>,
+    warnings: &mut Vec<String>,
+) -> Result<(), io::Error> {
+    warnings.extend(io::doubt_extension(path));
+    match matrix {
+        AnyMatrix::Real(Stored::Sparse(matrix)) => io::write_sparse(path, matrix),
+        AnyMatrix::Real(Stored::Dense(matrix)) => io::write_table(path, matrix, names, None),
+        AnyMatrix::Complex(matrix) => io::write_complex(path, matrix),
+    }
 }

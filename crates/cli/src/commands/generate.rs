@@ -36,7 +36,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
-    let is_stdout_taken = check_outputs([&args.output].into_iter().chain(&args.rhs), [], style)?;
+    let outputs = [&args.output].into_iter().chain(&args.rhs);
+    let is_stdout_taken = check_outputs(outputs.clone(), [], style)?;
+    let warnings: Vec<_> = outputs
+        .filter_map(|path| io::doubt_extension(path))
+        .collect();
     let a = args.family.matrix(args.size, args.seed)?;
     let (rows, cols) = a.shape();
     io::write_sparse(&args.output, &a)?;
@@ -52,7 +56,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         )?;
     }
     Ok(Outcome {
-        json: json!({"family": args.family.name(), "rows": rows, "cols": cols, "nonzeros": a.nnz()}),
+        json: json!({"family": args.family.name(), "rows": rows, "cols": cols, "nonzeros": a.nnz(), "warnings": warnings}),
         summary: format!(
             "wrote {} to {}: {}\n",
             args.family,
@@ -61,6 +65,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         ),
         is_comment: true,
         is_stdout_taken,
-        ..Outcome::default()
+        warnings,
+        code: 0,
     })
 }

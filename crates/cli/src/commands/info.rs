@@ -2,16 +2,18 @@
 
 use std::path::PathBuf;
 
-use krylith::{Definiteness, Method, io};
+use krylith::complex::{self, Complex64};
+use krylith::io::{self, AnySparse, Sparse};
+use krylith::{Definiteness, Method};
 use serde_json::json;
 
 use crate::args::{Hardware, Hints, Reading, one_of};
-use crate::files::{check_outputs, read_sparse};
+use crate::files::check_outputs;
 use crate::outcome::{Failure, Outcome};
-use crate::page::{Page, sparsity};
+use crate::page::{Page, any_sparsity};
 use crate::run::Shape;
 use crate::style::Style;
-use crate::text::{self, count};
+use crate::text::{self, count, number};
 
 /// Describe a matrix, and say what `solve` would choose and why
 #[derive(clap::Args)]
@@ -37,19 +39,29 @@ pub struct Args {
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let is_stdout_taken = check_outputs(&args.report, [&args.matrix], style)?;
-    let (mut options, mut warnings) = (args.hints.options(args.hardware.options()), Vec::new());
+    let mut options = args.hints.options(args.hardware.options());
     options.method = args.method;
-    let a = read_sparse(&args.matrix, &args.reading, &mut warnings)?;
-    let found = krylith::diagnose(&a, &options)?;
+    let mut contents = args.reading.options().read_any(&args.matrix)?;
+    let mut warnings = std::mem::take(contents.warnings_mut());
+    let a = contents.into_system().0.into_sparse()?;
+    // Of a complex matrix, `found.symmetric` says whether it is Hermitian.
+    let (found, complex_symmetric) = match &a {
+        AnySparse::Real(a) => (krylith::diagnose(a, &options)?, None),
+        AnySparse::Complex(a) => (complex::diagnose(a, &options)?, Some(equals_transpose(a))),
+    };
+    let is_symmetric = complex_symmetric.unwrap_or(found.symmetric);
     warnings.extend(found.warnings);
-    let (rows, cols) = a.shape();
+    let shape @ Shape { rows, cols, .. } = Shape::of(&a);
 
     let yes_or_no = |holds| if holds { "yes" } else { "no" };
     let is_dominant = rows == cols && found.dominant_rows == rows;
     let mut lines = vec![
-        ("size", Shape::new(a.shape(), a.nnz()).to_string()),
-        ("symmetric", yes_or_no(found.symmetric).to_owned()),
+        ("size", shape.to_string()),
+        ("symmetric", yes_or_no(is_symmetric).to_owned()),
     ];
+    if shape.is_complex {
+        lines.push(("Hermitian", yes_or_no(found.symmetric).to_owned()));
+    }
     if rows == cols {
         lines.push((
             "dominant",
@@ -66,32 +78,42 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         lines.push((
             "eigenvalues",
             format!(
-                "{} {smallest:.3e} to {largest:.3e}",
+                "{} {} to {}",
                 if found.settled {
                     "from"
                 } else {
                     "at least from"
-                }
+                },
+                number(smallest, 4),
+                number(largest, 4)
             ),
         ));
     }
     let condition = format!(
-        "{} {:.1e}",
+        "{} {}",
         if found.settled { "about" } else { "at least" },
-        found.condition
+        number(found.condition, 2)
     );
     lines.push(("condition", condition.clone()));
     lines.extend(found.plan.map(|(method, preconditioner, backend)| {
         (
-            "solve starts",
+            match found.definiteness {
+                Definiteness::Indefinite => "solve needs",
+                _ => "solve starts",
+            },
             format!("{method} with {preconditioner}, on the {backend}"),
         )
     }));
     if let Some(path) = &args.report {
+        let symmetry = if shape.is_complex {
+            "Hermitian"
+        } else {
+            "symmetric"
+        };
         let kind = match found.definiteness {
-            Definiteness::Unknown if found.symmetric => "symmetric".to_owned(),
-            Definiteness::Unknown => "not symmetric".to_owned(),
-            definiteness => format!("symmetric {definiteness}"),
+            Definiteness::Unknown if found.symmetric => symmetry.to_owned(),
+            Definiteness::Unknown => format!("not {symmetry}"),
+            definiteness => format!("{symmetry} {definiteness}"),
         };
         let verdict = format!("{kind}, with a condition number of {condition}");
         let mut page = Page::new(
@@ -101,7 +123,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         );
         page.facts(&lines);
         page.list("Warnings", &warnings);
-        page.figure("Sparsity", &sparsity(&a));
+        page.figure("Sparsity", &any_sparsity(&a));
         page.list("What solve would choose, and why", &found.decisions);
         io::write_text(path, &page.finish())?;
     }
@@ -112,11 +134,11 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
             .map(|decision| ("why", decision.clone())),
     );
 
-    let json = json!({
+    let mut json = json!({
         "rows": rows,
         "cols": cols,
-        "nonzeros": a.nnz(),
-        "symmetric": found.symmetric,
+        "nonzeros": shape.nonzeros,
+        "symmetric": is_symmetric,
         "diagonally_dominant": is_dominant,
         "dominant_rows": found.dominant_rows,
         "definiteness": found.definiteness.name(),
@@ -129,6 +151,10 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         "decisions": found.decisions,
         "warnings": warnings,
     });
+    shape.mark_complex(&mut json);
+    if shape.is_complex {
+        json["hermitian"] = found.symmetric.into();
+    }
     Ok(Outcome {
         json,
         summary: format!("{}\n{}", args.matrix.display(), text::fields(lines)),
@@ -136,4 +162,9 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         warnings,
         ..Outcome::default()
     })
+}
+
+fn equals_transpose(a: &Sparse<Complex64>) -> bool {
+    let across = |i: u32, j: u32| a.get(j as usize, i as usize).copied().unwrap_or_default();
+    a.rows() == a.cols() && a.iter().all(|(&value, (i, j))| value == across(i, j))
 }

@@ -129,13 +129,12 @@ impl Fitted<'_> {
             ..
         }) = validation
         {
-            let [mean, spread] = [(means[*best], 4), (standard_errors[*best], 2)]
-                .map(|(value, digits)| number(value, digits));
+            let estimate = crate::text::with_error(means[*best], standard_errors[*best]);
             let simpler = &path[*one_standard_error].model;
             lines.push((
                 "chosen by",
                 format!(
-                    "{} folds, for a {} of {mean} ± {spread}",
+                    "{} folds, for a {} of {estimate}",
                     errors.len(),
                     self.error_name()
                 ),

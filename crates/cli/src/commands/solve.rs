@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
-use krylith::io::DenseMatrix;
-use krylith::{Matrix, Method, Progress, Report, Solver, gallery};
+use krylith::io::{AnyMatrix, AnySparse, DenseMatrix};
+use krylith::{Method, Progress, Report, gallery};
 use serde_json::Value;
 
 use crate::args::{Hints, SolverArgs, name_tolerance, one_of};
+use crate::complex::{AnySolver, into_floats, product};
 use crate::job::{Job, Names};
 use crate::outcome::{Failure, Outcome};
-use crate::page::{bars, sparsity};
+use crate::page::{any_sparsity, bars};
 use crate::ranks;
 use crate::reader::{column, initial_guess};
 use crate::run::{Attempt, Run, Shape, known_fields, run_of};
@@ -19,7 +20,7 @@ use crate::text::{count, number};
 /// The seed of x̂. Where no right-hand side is given, b = A·x̂.
 const KNOWN_SOLUTION_SEED: u64 = 1;
 
-/// Solve Ax = b
+/// Solve Ax = b, in real or complex numbers
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   krylith solve A.mtx b.mtx -o x.mtx
@@ -63,6 +64,26 @@ impl Args {
             (self.shared.max_iter, self.shared.time_limit);
         options
     }
+
+    /// Says why a matrix that is empty or not square makes no system, and what to do.
+    fn refuse_shape(&self, Shape { rows, cols, .. }: Shape) -> Failure {
+        let len = if rows == 1 { cols } else { rows };
+        let is_the_matrix = |path: &&PathBuf| {
+            let contents = self.shared.reading.options().read_any(path);
+            contents.is_ok_and(|contents| contents.shape() == (len, len))
+        };
+        let advice = match self.rhs.as_ref().filter(is_the_matrix) {
+            Some(path) => format!(
+                "{} is {len} × {len}, so the two files may be swapped",
+                path.display()
+            ),
+            None => "`krylith lstsq` takes any shape".to_owned(),
+        };
+        Failure::usage(format!(
+            "{} is {rows} × {cols}, and a linear system needs a square matrix with at least one row: {advice}",
+            self.matrix.display()
+        ))
+    }
 }
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
@@ -73,40 +94,52 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let mut job = Job::new(shared, style, inputs.chain([&args.matrix]), None)?;
     let mut options = args.options(job.hardware());
 
-    let dataset = job.read.dataset(&args.matrix, None)?;
-    let a = job.read.sparse(&args.matrix, dataset.matrix)?;
-    let (own, shape) = (a.rows(), Shape::new(a.shape(), a.nnz()));
-    let Shape { rows, cols, .. } = shape;
-    if rows != cols || rows == 0 {
-        return Err(Failure::usage(format!(
-            "{} is {rows} × {cols}, and a linear system needs a square matrix with at least one row: \
-             `krylith lstsq` takes any shape",
-            args.matrix.display()
-        )));
+    let (a, embedded) = job.read.system(&args.matrix)?;
+    let mut shape = Shape::of(&a);
+    if shape.rows != shape.cols || shape.rows == 0 {
+        return Err(args.refuse_shape(shape));
     }
-    let embedded = dataset.right_hand_sides.or(dataset.response.map(column));
-    let given = job.read.row_vectors(args.rhs.as_ref(), own)?.or(embedded);
+    let own = match &a {
+        AnySparse::Real(a) => a.rows(),
+        AnySparse::Complex(a) => a.rows(),
+    };
+    let given = job
+        .read
+        .any_row_vectors(args.rhs.as_ref(), own)?
+        .or(embedded);
     options.coordinates = columns(job.read.vectors(args.coordinates.as_ref(), None)?);
-    options.near_null = columns(job.read.vectors(args.near_null.as_ref(), Some(rows))?);
+    options.near_null = columns(
+        job.read
+            .vectors(args.near_null.as_ref(), Some(shape.rows))?,
+    );
+    shape.is_complex |= given.as_ref().is_some_and(AnyMatrix::is_complex);
+    let parts = 1 + usize::from(shape.is_complex);
     let known = given
         .is_none()
-        .then(|| gallery::vector(rows, KNOWN_SOLUTION_SEED));
+        .then(|| gallery::vector(parts * shape.rows, KNOWN_SOLUTION_SEED));
     let b = match given {
-        Some(b) => b,
-        None => column(Matrix::from(&a).product(known.as_deref().unwrap_or_default())?),
+        Some(b) => {
+            let path = args.rhs.as_ref().unwrap_or(&args.matrix);
+            job.read.timed(path, |_| into_floats(b, shape.is_complex))?
+        }
+        None => column(product(&a, known.as_deref().unwrap_or_default())?),
     };
-    let guess = job.read.row_vectors(shared.x0.as_ref(), own)?;
+    let guess = match shape.is_complex {
+        true => (job.read.any_row_vectors(shared.x0.as_ref(), own)?)
+            .map(|x| into_floats(x, true))
+            .transpose()?,
+        false => job.read.row_vectors(shared.x0.as_ref(), own)?,
+    };
 
     let mut levels = Vec::new();
     job.compare(&args.method, |job, method| {
-        let guess = initial_guess(guess.as_ref(), own, b.cols)?;
+        let guess = initial_guess(guess.as_ref(), parts * own, b.cols)?;
         job.stage("setting up");
         options.method = method;
-        let mut solver = Solver::new(&a, &options)?;
+        let mut solver = AnySolver::new(&a, shape.is_complex, &options)?;
         let attempt = job.each_column(&b.values, guess, |job, b, x| {
-            let (report, history) = job.watch(options.rtol, |observer| {
-                solver.solve_observed(b, x, observer)
-            });
+            let (report, history) =
+                job.watch(options.rtol, |observer| solver.solve(b, x, observer));
             let mut report = report?;
             if !report.levels.is_empty() {
                 levels = std::mem::take(&mut report.levels);
@@ -136,7 +169,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
                 &bars(&(1..).zip(&levels).map(level).collect::<Vec<_>>(), None),
             );
         }
-        page.figure("Sparsity", &sparsity(&a));
+        page.figure("Sparsity", &any_sparsity(&a));
     })
 }
 
@@ -152,7 +185,8 @@ pub fn describe(report: Report, history: Vec<Progress>, error: Option<f64>) -> R
     };
     let known_solution = |error| {
         format!(
-            "none was given, so b = A·x̂ for a fixed random x̂; the relative error in x is {error:.1e}"
+            "none was given, so b = A·x̂ for a fixed random x̂; the relative error in x is {}",
+            number(error, 2)
         )
     };
     let lines = [

@@ -6,7 +6,7 @@ mod sparsity;
 
 pub use self::charts::{Axis, Series, bars, lines};
 use self::markup::{Markup, escape, note, tag};
-pub use self::sparsity::sparsity;
+pub use self::sparsity::{any_sparsity, sparsity};
 
 /// Every `&str` that it takes is text, and is escaped. Only a [`Markup`] goes in as it is.
 pub struct Page(String);

@@ -1,6 +1,6 @@
 //! The sparsity plot. Entries are counted in a coarse grid, so a large matrix gives a small picture.
 
-use krylith::io::SparseMatrix;
+use krylith::io::{AnySparse, Sparse};
 use plotters::prelude::*;
 
 use super::charts::{GREY, PALETTE, picture};
@@ -11,7 +11,14 @@ const MOST_CELLS: usize = 64;
 const SIDE: usize = 320;
 const SHADES: f64 = 4.0;
 
-pub fn sparsity(a: &SparseMatrix) -> Markup {
+pub fn any_sparsity(a: &AnySparse) -> Markup {
+    match a {
+        AnySparse::Real(a) => sparsity(a),
+        AnySparse::Complex(a) => sparsity(a),
+    }
+}
+
+pub fn sparsity<T>(a: &Sparse<T>) -> Markup {
     let (rows, cols) = (a.rows().max(1), a.cols().max(1));
     let (tall, wide) = (rows.div_ceil(MOST_CELLS), cols.div_ceil(MOST_CELLS));
     let (down, across) = (rows.div_ceil(tall), cols.div_ceil(wide));

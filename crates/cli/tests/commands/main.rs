@@ -1,6 +1,8 @@
 //! The command line as a script sees it: JSON fields, files and exit codes.
 
+mod complex;
 mod endings;
+mod exports;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod regression;

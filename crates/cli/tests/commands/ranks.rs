@@ -361,3 +361,12 @@ fn a_cantilever_is_rounding_limited() {
 fn a_load_on_an_empty_row_is_inconsistent_and_named() {
     systems::a_load_on_an_empty_row(&on_three_ranks);
 }
+
+#[test]
+fn one_triangle_is_mirrored_on_request() {
+    let folder = Folder::new();
+    folder.write("half.mtx", &T.replace("symmetric", "general"));
+    let json = across(&folder, 2, "solve half.mtx b.txt --symmetric -o x.mtx", 0);
+    assert_eq!(json["nonzeros"], 7);
+    assert_near(&folder.values("x.mtx"), &[1.0, 2.0, 3.0]);
+}
