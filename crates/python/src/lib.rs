@@ -27,7 +27,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         command,
-        files::{read, write_dense, write_sparse},
+        files::{inspect_output, read, write_dense, write_listing, write_sparse},
         lasso::fit,
         linear::{Inverse, Solver},
         optimize::{least_squares, minimize},
