@@ -1,10 +1,10 @@
 //! Methods that search along a direction. Under bounds they search the chord to the projected step.
 
-use krylith_core::Descent;
+use krylith_core::{Descent, Status};
 
 use super::minimiser::{Minimiser, Parameters};
 use crate::objective::Halt;
-use crate::search::{Kind, LineSearch, Sample, Start};
+use crate::search::{Kind, Limited, LineSearch, Sample, Start};
 use crate::state::IterationState;
 
 /// The line search that a method takes unless the caller names one.
@@ -72,6 +72,8 @@ pub fn with_line_search<B: Descent>(
     Box::new(LineSearchMethod {
         direction: Box::new(direction),
         search: LineSearch::new(parameters.search.unwrap_or(kind), 1e-4, c2),
+        max_samples: parameters.max_samples,
+        has_run_out: false,
         chord_factor: 1.0,
     })
 }
@@ -79,6 +81,9 @@ pub fn with_line_search<B: Descent>(
 struct LineSearchMethod<B: Descent> {
     direction: Box<dyn Direction<B>>,
     search: LineSearch,
+    max_samples: usize,
+    /// Whether the last search needed more samples than that.
+    has_run_out: bool,
     /// No search passes the end of a chord, so this lengthens the next where one was too short.
     chord_factor: f64,
 }
@@ -98,7 +103,10 @@ impl<B: Descent> LineSearchMethod<B> {
             return Ok(None);
         }
         state.start_line(start.slope)?;
-        let found = self.search.search(state, start)?;
+        let mut line = Limited::new(state, self.max_samples);
+        let outcome = self.search.search(&mut line, start);
+        self.has_run_out = line.has_run_out;
+        let found = if self.has_run_out { None } else { outcome? };
         let is_short = |end: Sample| end.step == start.limit && end.slope < 0.9 * start.slope;
         self.chord_factor = match found.is_some_and(is_short) {
             true => 4.0 * self.chord_factor,
@@ -133,7 +141,10 @@ impl<B: Descent> Minimiser<B> for LineSearchMethod<B> {
         if found.is_none() && self.direction.reset() {
             found = self.find(state)?;
         }
-        let sample = found.ok_or_else(|| state.failure())?;
+        let sample = found.ok_or_else(|| match self.has_run_out {
+            true => Status::LineSearchFailed.into(),
+            false => state.failure(),
+        })?;
         state.accept(sample)?;
         self.direction.update(state, sample.step)
     }

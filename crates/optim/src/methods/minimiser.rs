@@ -44,6 +44,7 @@ impl Properties {
 #[expect(missing_docs)]
 pub struct Parameters {
     pub search: Option<Kind>,
+    pub max_samples: usize,
     pub memory: usize,
     pub curvatures: Option<(f64, f64)>,
     pub restarts: bool,
@@ -57,6 +58,7 @@ impl Default for Parameters {
     fn default() -> Self {
         Self {
             search: None,
+            max_samples: usize::MAX,
             memory: 20,
             curvatures: None,
             restarts: true,

@@ -1,5 +1,7 @@
 //! The function along a line, as a search sees it.
 
+use krylith_core::Status;
+
 use crate::objective::Halt;
 
 /// φ at one step.
@@ -32,6 +34,38 @@ pub trait Line {
     /// φ″, where φ is known to be a parabola.
     fn curvature(&mut self) -> Result<Option<f64>, Halt> {
         Ok(None)
+    }
+}
+
+/// A line that halts a search after a given number of samples.
+pub struct Limited<'l> {
+    line: &'l mut dyn Line,
+    left: usize,
+    pub has_run_out: bool,
+}
+
+impl<'l> Limited<'l> {
+    pub fn new(line: &'l mut dyn Line, samples: usize) -> Self {
+        Self {
+            line,
+            left: samples,
+            has_run_out: false,
+        }
+    }
+}
+
+impl Line for Limited<'_> {
+    fn sample(&mut self, step: f64) -> Result<Sample, Halt> {
+        if self.left == 0 {
+            self.has_run_out = true;
+            return Err(Status::LineSearchFailed.into());
+        }
+        self.left -= 1;
+        self.line.sample(step)
+    }
+
+    fn curvature(&mut self) -> Result<Option<f64>, Halt> {
+        self.line.curvature()
     }
 }
 

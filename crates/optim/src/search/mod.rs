@@ -5,6 +5,7 @@ mod exact;
 mod line;
 mod wolfe;
 
+pub(crate) use line::Limited;
 pub use line::{Line, Sample, Start};
 
 use crate::objective::Halt;

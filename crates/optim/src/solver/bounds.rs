@@ -4,23 +4,27 @@ use krylith_core::Serial;
 use krylith_cpu::rows;
 use krylith_runtime::Error;
 
-use super::options::Options;
-use crate::methods::Method;
-
+/// A box: lower ≤ x ≤ upper.
 #[derive(Clone)]
 pub struct HostBounds {
+    /// −∞ where there is no bound.
     pub lower: Vec<f64>,
+    /// +∞ where there is no bound.
     pub upper: Vec<f64>,
 }
 
 impl HostBounds {
     /// `None` where no bound is finite.
-    pub fn new(options: &Options, size: usize) -> Result<Option<Self>, Error> {
-        if options.lower.is_none() && options.upper.is_none() {
+    pub fn new(
+        lower: Option<&[f64]>,
+        upper: Option<&[f64]>,
+        size: usize,
+    ) -> Result<Option<Self>, Error> {
+        if lower.is_none() && upper.is_none() {
             return Ok(None);
         }
-        let lower = expand("lower", options.lower.as_deref(), f64::NEG_INFINITY, size)?;
-        let upper = expand("upper", options.upper.as_deref(), f64::INFINITY, size)?;
+        let lower = expand("lower", lower, f64::NEG_INFINITY, size)?;
+        let upper = expand("upper", upper, f64::INFINITY, size)?;
         if let Some(i) = (0..size).find(|&i| lower[i] > upper[i]) {
             return Err(Error::input(format!(
                 "the lower bound {} of unknown {} is above its upper bound {}",
@@ -29,20 +33,8 @@ impl HostBounds {
                 upper[i]
             )));
         }
-        if !lower.iter().chain(&upper).any(|bound| bound.is_finite()) {
-            return Ok(None);
-        }
-        if !options.method.takes_bounds() {
-            let able = Method::ALL.iter().filter(|method| method.takes_bounds());
-            return Err(Error::input(format!(
-                "the method {} takes no bounds: use one of {}",
-                options.method,
-                able.map(|method| method.name())
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            )));
-        }
-        Ok(Some(Self { lower, upper }))
+        let is_bounded = lower.iter().chain(&upper).any(|bound| bound.is_finite());
+        Ok(is_bounded.then_some(Self { lower, upper }))
     }
 }
 

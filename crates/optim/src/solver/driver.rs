@@ -12,6 +12,7 @@ use super::backends::{DynObjective, KnownBackend};
 use super::bounds::{self, HostBounds};
 use super::options::Options;
 use super::report::{Report, Solution};
+use super::secants::Secants;
 use super::units::Units;
 use crate::diagnostics::is_newton_step_within;
 use crate::iteration::{Settings, minimize};
@@ -59,6 +60,7 @@ pub struct Driver<'d, 'a> {
     pub context: &'d mut Context,
     pub stop: CollectiveStop,
     iterations: usize,
+    secants: Secants,
     observers: Observers<'d, 'a>,
 }
 
@@ -69,8 +71,13 @@ impl<'d, 'a> Driver<'d, 'a> {
         observers: Observers<'d, 'a>,
         context: &'d mut Context,
     ) -> Result<Self, Error> {
-        let (bounds, mut x) = (HostBounds::new(options, x0.len())?, x0.to_vec());
+        let (bounds, mut x) = (options.bounds(x0.len())?, x0.to_vec());
         bounds::project(bounds.as_ref(), &mut x);
+        let method = options.method;
+        if options.max_line_search_steps.is_some() && !method.properties().has_line_search {
+            let warning = format!("the method {method} has no line search to limit");
+            context.notes.warn(warning);
+        }
         Ok(Self {
             options,
             parameters: options.parameters(),
@@ -83,6 +90,7 @@ impl<'d, 'a> Driver<'d, 'a> {
             stop: context.stop(),
             context,
             iterations: 0,
+            secants: Secants::new(options.secant_pairs),
             observers,
         })
     }
@@ -270,11 +278,16 @@ impl<'d, 'a> Driver<'d, 'a> {
             stop_flag,
         } = &mut self.observers;
         let mut x = vec![0.0; callback.as_ref().map_or(0, |_| self.x.len())];
+        let (frame, size) = ((units, self.bounds.as_ref()), self.x.len());
+        self.secants.restart();
+        self.secants.record(backend, frame, point, size)?;
         let mut observer = |iteration, norm: f64, point: Option<&Point<B>>| {
             let flow = progress(Progress::new(iteration, relative(norm, self.reference)));
             self.stop.agree(flow)?;
             // A device that fails here fails again when the method next synchronises.
-            if let (Some(callback), Some(point)) = (callback.as_mut(), point)
+            if let Some(point) = point
+                && self.secants.record(backend, frame, point, size).is_ok()
+                && let Some(callback) = callback.as_mut()
                 && (units.download(backend, self.bounds.as_ref(), &point.x, &mut x)).is_ok()
             {
                 callback(&x, point.value * units.value)?;
@@ -400,6 +413,12 @@ impl<'d, 'a> Driver<'d, 'a> {
                 Status::Converged
             }
         };
+        if let Some(limit) = self.options.max_line_search_steps
+            && matches!(status, Status::LineSearchFailed | Status::Stagnated)
+        {
+            let warning = format!("a line search may need more steps than the {limit} allowed");
+            self.context.notes.warn(warning);
+        }
         let (execution, warnings) = self.context.report();
         // A unit may be infinite.
         let in_callers_units =
@@ -408,6 +427,7 @@ impl<'d, 'a> Driver<'d, 'a> {
         Solution {
             x: self.x,
             gradient: best.gradient,
+            secant_pairs: self.secants.pairs.into(),
             report: Report {
                 status,
                 method: self.options.method,

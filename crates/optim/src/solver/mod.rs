@@ -1,7 +1,7 @@
 //! The minimiser that `krylith::minimize` offers: options, checked input, a device and a verified report.
 
 mod backends;
-mod bounds;
+pub mod bounds;
 mod closure;
 mod data;
 mod diagnose;
@@ -12,6 +12,7 @@ mod generic;
 mod objective;
 mod options;
 mod report;
+mod secants;
 mod units;
 
 use std::ops::ControlFlow;

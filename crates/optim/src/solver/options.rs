@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::bounds::HostBounds;
 use crate::methods::{MEMORY_LIMIT, Method, Modification, Parameters};
 use crate::search::Kind;
 
@@ -91,6 +92,12 @@ pub struct Options {
     /// The step that finite differences try first, for every unknown. The default is 6e-6·max(|x|, 1).
     /// Either is changed where it proves too long or too short for the function.
     pub difference_step: Option<f64>,
+    /// A line search fails if this many trial points give no acceptable step. The default leaves
+    /// the limit to each search, which allows at least 50.
+    pub max_line_search_steps: Option<usize>,
+    /// How many of the last steps to keep in
+    /// [`Solution::secant_pairs`](crate::solver::Solution::secant_pairs). The default is 0.
+    pub secant_pairs: usize,
 }
 
 impl Default for Options {
@@ -119,6 +126,8 @@ impl Default for Options {
             modification: parameters.modification,
             broyden_weight: parameters.broyden_weight,
             difference_step: None,
+            max_line_search_steps: None,
+            secant_pairs: 0,
         }
     }
 }
@@ -134,6 +143,8 @@ impl Options {
             |(least, largest): (f64, f64)| 0.0 < least && (least..f64::INFINITY).contains(&largest);
         let fault = if self.max_evaluations == Some(0) {
             "at least one evaluation must be allowed".to_owned()
+        } else if self.max_line_search_steps == Some(0) {
+            "a line search must be allowed at least one step".to_owned()
         } else if let Some(memory) = self.memory.filter(|m| !(1..=MEMORY_LIMIT).contains(m)) {
             format!("the memory must be from 1 to {MEMORY_LIMIT}, but is {memory}")
         } else if let Some(curvatures) = self.curvatures.filter(|&pair| !are_ordered(pair)) {
@@ -157,6 +168,21 @@ impl Options {
         Err(Error::input(fault))
     }
 
+    /// The bounds of `size` unknowns, unless the method takes none.
+    pub(super) fn bounds(&self, size: usize) -> Result<Option<HostBounds>, Error> {
+        let bounds = HostBounds::new(self.lower.as_deref(), self.upper.as_deref(), size)?;
+        if bounds.is_none() || self.method.takes_bounds() {
+            return Ok(bounds);
+        }
+        let able = Method::ALL.iter().filter(|method| method.takes_bounds());
+        let names: Vec<_> = able.map(|method| method.name()).collect();
+        Err(Error::input(format!(
+            "the method {} takes no bounds: use one of {}",
+            self.method,
+            names.join(", ")
+        )))
+    }
+
     pub(super) fn demands_tolerance(&self) -> bool {
         self.is_tolerance_named || self.gtol != GTOL || self.gatol != 0.0
     }
@@ -165,6 +191,7 @@ impl Options {
     pub(super) fn parameters(&self) -> Parameters {
         Parameters {
             search: self.search(),
+            max_samples: self.max_line_search_steps.unwrap_or(usize::MAX),
             memory: self.memory.unwrap_or(Parameters::default().memory),
             curvatures: self.curvatures,
             restarts: self.restart,

@@ -13,6 +13,10 @@ pub struct Solution {
     pub x: Vec<f64>,
     /// ∇f(x), not projected.
     pub gradient: Vec<f64>,
+    /// The last steps s with their changes of gradient y, oldest first, for those with sᵀy > 0.
+    /// They define an L-BFGS estimate of the inverse Hessian.
+    /// [`Options::secant_pairs`](crate::solver::Options::secant_pairs) says how many are kept.
+    pub secant_pairs: Vec<(Vec<f64>, Vec<f64>)>,
     /// How it was reached.
     pub report: Report,
 }

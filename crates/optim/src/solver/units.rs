@@ -67,6 +67,15 @@ impl Units {
         tabulate(g.len(), |i| self.factor(i) * sheared(i))
     }
 
+    /// Takes a gradient in the method's unknowns to one in the caller's units.
+    pub fn unscale_gradient(&self, g: &mut [f64]) {
+        rows::update(g, |i, g| *g *= self.gradient / self.factor(i));
+        if let Some((p, c)) = &self.shear {
+            let pivot = g[*p];
+            rows::update(g, |i, g| *g += c[i] * pivot);
+        }
+    }
+
     /// An unknown that is on its working bound lands exactly on the caller's.
     pub fn download<B: Descent>(
         &self,
