@@ -47,12 +47,12 @@ pub use krylith_lstsq::nonlinear::Options;
 /// ```
 #[doc(inline)]
 pub use krylith_lstsq::nonlinear::Residuals;
-pub use krylith_lstsq::nonlinear::{Criterion, Differences, Method, Report, Solution};
+pub use krylith_lstsq::nonlinear::{Criterion, Differences, Loss, Method, Report, Solution};
 use krylith_lstsq::nonlinear::{Goal, solve};
 
 use crate::{Error, Progress};
 
-/// Finds a local minimum of ½‖r(x)‖², starting from `x0`.
+/// Finds a local minimum of ½‖r(x)‖², or of a robust cost, starting from `x0`.
 pub fn least_squares(
     residuals: Residuals<'_>,
     x0: &[f64],

@@ -1,5 +1,6 @@
 //! Linear and nonlinear least squares, through the public API.
 
+mod bounds;
 mod certified;
 mod deficient;
 mod differences;
@@ -9,5 +10,7 @@ mod interruption;
 mod linear;
 mod nist;
 mod refusals;
+mod robust;
+mod sparsity;
 mod support;
 mod units;

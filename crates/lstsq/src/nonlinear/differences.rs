@@ -5,10 +5,11 @@
 //! the function's scale or too short for its precision, and a better one is sought.
 
 use krylith_core::Status;
-use krylith_optim::difference_step::{Axis, CENTRAL_STEP, shortest_step};
+use krylith_optim::difference_step::{CENTRAL_STEP, shortest_step};
 
 use super::function::Calls;
-use crate::vector::{norm, norm_of};
+use super::probe::{Column, Probe};
+use crate::vector::norm;
 
 /// A change in r below this share of r's terms has too few digits left.
 const LOST_IN_ROUNDING: f64 = 1e-11;
@@ -16,31 +17,25 @@ const LOST_IN_ROUNDING: f64 = 1e-11;
 const SMOOTH: f64 = 1e-4;
 const ROUGH: f64 = 0.1;
 
-pub struct Steps {
+pub(super) struct Steps {
     pub is_forward: bool,
     /// Whether the last central differences showed ‖r‖ curving upward along every unknown.
     pub curves_upward: bool,
     /// Whether a step has had to be longer, which shows that r is rounded or noisy.
     is_noisy: bool,
+    /// The relative steps that the caller named: one for all unknowns, or one for each.
+    named: Option<Vec<f64>>,
     /// Each step that was sought, and the ratio of differences at which it is sought again.
     chosen: Vec<Option<(f64, f64)>>,
 }
 
-/// The step of a column, and the norms of its first and second differences.
-#[derive(Clone, Copy)]
-struct Column {
-    step: f64,
-    first: f64,
-    second: f64,
-    curves_upward: bool,
-}
-
 impl Steps {
-    pub fn new(unknowns: usize) -> Self {
+    pub fn new(unknowns: usize, named: Option<Vec<f64>>) -> Self {
         Self {
             is_forward: false,
             curves_upward: false,
             is_noisy: false,
+            named,
             chosen: vec![None; unknowns],
         }
     }
@@ -50,160 +45,118 @@ impl Steps {
         self.chosen.iter().all(Option::is_none)
     }
 
-    /// The Jacobian at x, row after row, where r = r(x).
+    /// The first step of unknown j, as a share of its size.
+    fn share(&self, j: usize) -> f64 {
+        match &self.named {
+            Some(shares) => shares[j % shares.len()],
+            None if self.is_forward => f64::EPSILON.sqrt(),
+            None => CENTRAL_STEP,
+        }
+    }
+
+    /// The Jacobian at x, where r = r(x), in the order of [`Probe::jacobian`].
     pub fn jacobian(
         &mut self,
         calls: &Calls<'_, '_>,
         x: &[f64],
         r: &[f64],
     ) -> Result<Vec<f64>, Status> {
-        let share = if self.is_forward {
-            f64::EPSILON.sqrt()
-        } else {
-            CENTRAL_STEP
+        let mut probe = Probe::new(calls, x, r, self.is_forward);
+        let mut groups = match calls.pattern {
+            Some(pattern) => pattern.groups.clone(),
+            None => (0..x.len()).map(|j| vec![j]).collect(),
         };
-        let mut probe = Probe {
-            calls,
-            r,
-            is_forward: self.is_forward,
-            x: x.to_vec(),
-            ahead: r.to_vec(),
-            behind: r.to_vec(),
-            jacobian: vec![0.0; r.len() * x.len()],
+        (groups.iter_mut()).for_each(|group| group.retain(|&j| calls.needs_difference(j)));
+        let first_step = |j: usize| match self.chosen[j] {
+            Some((step, _)) => step.max(shortest_step(x[j])),
+            None => self.share(j) * if x[j].is_normal() { x[j].abs() } else { 1.0 },
         };
-        let mut columns = Vec::with_capacity(x.len());
-        for (j, &x) in x.iter().enumerate() {
-            let default = share * if x.is_normal() { x.abs() } else { 1.0 };
-            columns.push(probe.column(
-                j,
-                self.chosen[j].map_or(default, |(step, _)| step.max(shortest_step(x))),
-            )?);
+        for group in &groups {
+            probe.fill(
+                &group
+                    .iter()
+                    .map(|&j| (j, first_step(j)))
+                    .collect::<Vec<_>>(),
+            )?;
         }
-        // An unknown that happens to be near 0 gives a step that rounding hides, and a false zero column.
-        let defaults = (0..x.len()).filter(|&j| self.chosen[j].is_none());
-        let terms = defaults
-            .clone()
-            .fold(norm(r), |max, j| max.max(columns[j].first / share));
-        let is_lost = |column: Column| column.first.max(column.second) < LOST_IN_ROUNDING * terms;
-        for j in defaults {
-            let mut size = x[j].abs();
-            while is_lost(columns[j]) && size.is_normal() && size < 1.0 {
-                size = (size * 1e-8 * terms / columns[j].first).min(1.0);
-                columns[j] = probe.column(j, share * size)?;
-            }
+        let terms = (0..x.len())
+            .filter(|&j| self.chosen[j].is_none())
+            .fold(norm(r), |max, j| {
+                max.max(probe.columns[j].first / self.share(j))
+            });
+        for group in &groups {
+            self.lengthen_lost_steps(&mut probe, x, group, terms)?;
         }
-        if self.is_forward {
-            return Ok(probe.jacobian);
-        }
-
-        self.curves_upward = columns.iter().all(|column| column.curves_upward);
-        let is_flat = |column: &Column| column.first == 0.0 && column.second == 0.0;
-        for (j, &column) in columns
-            .iter()
-            .enumerate()
-            .filter(|(_, column)| !is_flat(column))
-        {
-            let is_smooth =
-                column.second <= self.chosen[j].map_or(SMOOTH, |(_, ratio)| ratio) * column.first;
-            if !is_smooth || self.chosen[j].is_none() && is_lost(column) {
-                self.choose(&mut probe, j, column.step)?;
-            }
-        }
-        // A zero column is true unless r is rounded, or nothing tells the unknown's scale.
-        let may_be_rounded = self.is_noisy || columns.iter().all(is_flat);
-        for (j, column) in columns.iter().enumerate() {
-            if is_flat(column) && (may_be_rounded || x[j] == 0.0) {
-                self.choose(&mut probe, j, column.step)?;
-            }
+        if !self.is_forward {
+            self.check_steps(&mut probe, x, &groups.concat(), terms)?;
         }
         Ok(probe.jacobian)
     }
 
-    /// Seeks a better step for a column, and fills the column in again with it.
-    fn choose(
+    /// An unknown that happens to be near 0 gives a step that rounding hides, and a false zero column.
+    fn lengthen_lost_steps(
+        &self,
+        probe: &mut Probe<'_, '_, '_>,
+        x: &[f64],
+        group: &[usize],
+        terms: f64,
+    ) -> Result<(), Status> {
+        let defaults = group.iter().filter(|&&j| self.chosen[j].is_none());
+        let mut sizes: Vec<_> = defaults.map(|&j| (j, x[j].abs())).collect();
+        while !sizes.is_empty() {
+            sizes.retain(|&(j, size)| {
+                is_lost(probe.columns[j], terms) && size.is_normal() && size < 1.0
+            });
+            for (j, size) in &mut sizes {
+                *size = (*size * 1e-8 * terms / probe.columns[*j].first).min(1.0);
+            }
+            let steps = sizes.iter().map(|&(j, size)| (j, self.share(j) * size));
+            probe.fill(&steps.collect::<Vec<_>>())?;
+        }
+        Ok(())
+    }
+
+    /// Judges each central difference by its second difference, and replaces the poor ones.
+    fn check_steps(
         &mut self,
         probe: &mut Probe<'_, '_, '_>,
-        j: usize,
-        first: f64,
+        x: &[f64],
+        unknowns: &[usize],
+        terms: f64,
     ) -> Result<(), Status> {
-        let (x, centre) = (probe.x[j], probe.r);
-        let evaluate = &mut |to, r: &mut [f64]| evaluate_along(probe.calls, &mut probe.x, j, to, r);
-        let fit = Axis {
-            x,
-            range: (f64::NEG_INFINITY, f64::INFINITY),
-            centre,
-            evaluate,
+        self.curves_upward = unknowns.iter().all(|&j| probe.columns[j].curves_upward);
+        let is_flat = |j: &usize| probe.columns[*j].first == 0.0 && probe.columns[*j].second == 0.0;
+        let (flat, varying): (Vec<usize>, Vec<usize>) = unknowns.iter().copied().partition(is_flat);
+        for &j in &varying {
+            let (column, chosen) = (probe.columns[j], self.chosen[j]);
+            let is_smooth =
+                column.second <= chosen.map_or(SMOOTH, |(_, ratio)| ratio) * column.first;
+            if !is_smooth || chosen.is_none() && is_lost(column, terms) {
+                self.choose(probe, j)?;
+            }
         }
-        .choose_step(first, 0.0, true)?;
-        if !fit.is_flat() {
-            let column = probe.column(j, fit.step)?;
-            self.chosen[j] = Some((
-                fit.step,
-                SMOOTH.max(4.0 * column.second / column.first).min(ROUGH),
-            ));
+        // A zero column is true unless r is rounded, or nothing tells the unknown's scale.
+        let may_be_rounded = self.is_noisy || varying.is_empty();
+        for j in flat.into_iter().filter(|&j| may_be_rounded || x[j] == 0.0) {
+            self.choose(probe, j)?;
+        }
+        Ok(())
+    }
 
+    /// Seeks a better step for a column, and fills the column in again with it.
+    fn choose(&mut self, probe: &mut Probe<'_, '_, '_>, j: usize) -> Result<(), Status> {
+        let (first, fit) = (probe.columns[j].step, probe.fit_step(j)?);
+        if !fit.is_flat() {
+            probe.fill(&[(j, fit.step)])?;
+            let ratio = 4.0 * probe.columns[j].second / probe.columns[j].first;
+            self.chosen[j] = Some((fit.step, SMOOTH.max(ratio).min(ROUGH)));
             self.is_noisy |= fit.step > first;
         }
         Ok(())
     }
 }
 
-/// r with unknown j moved to `to`.
-fn evaluate_along(
-    calls: &Calls<'_, '_>,
-    x: &mut [f64],
-    j: usize,
-    to: f64,
-    r: &mut [f64],
-) -> Result<(), Status> {
-    let from = std::mem::replace(&mut x[j], to);
-    let outcome = calls.residuals(x, r);
-    x[j] = from;
-    outcome
-}
-
-struct Probe<'p, 'f, 'a> {
-    calls: &'p Calls<'f, 'a>,
-    r: &'p [f64],
-    is_forward: bool,
-    x: Vec<f64>,
-    ahead: Vec<f64>,
-    behind: Vec<f64>,
-    jacobian: Vec<f64>,
-}
-
-impl Probe<'_, '_, '_> {
-    /// Fills in a column: from one side if the other leaves the domain, and with NaN if both do.
-    fn column(&mut self, j: usize, step: f64) -> Result<Column, Status> {
-        let (centre, r) = (self.x[j], self.r);
-        let mut visit = |to: f64, r: &mut [f64]| {
-            evaluate_along(self.calls, &mut self.x, j, to, r)?;
-            Ok::<_, Status>(r.iter().all(|r| r.is_finite()).then_some(to))
-        };
-        let high = visit(centre + step, &mut self.ahead)?;
-        let low = match self.is_forward && high.is_some() {
-            true => None,
-            false => visit(centre - step, &mut self.behind)?,
-        };
-        let width = high.unwrap_or(centre) - low.unwrap_or(centre);
-        let (ahead, behind) = (
-            high.map_or(r, |_| &self.ahead),
-            low.map_or(r, |_| &self.behind),
-        );
-        let column = self.jacobian[j..].iter_mut().step_by(self.x.len());
-        column
-            .enumerate()
-            .for_each(|(i, entry)| *entry = (ahead[i] - behind[i]) / width);
-        let second = |i: usize| (ahead[i] - r[i]) + (behind[i] - r[i]);
-        Ok(Column {
-            step,
-            first: if width == 0.0 {
-                f64::NAN
-            } else {
-                norm_of(r.len(), |i| ahead[i] - behind[i])
-            },
-            second: norm_of(r.len(), second),
-            curves_upward: (0..r.len()).map(|i| r[i] * second(i)).sum::<f64>() > 0.0,
-        })
-    }
+/// Whether rounding hides a column's differences, among terms of this size.
+fn is_lost(column: Column, terms: f64) -> bool {
+    column.first.max(column.second) < LOST_IN_ROUNDING * terms
 }

@@ -5,11 +5,14 @@ use std::ops::ControlFlow;
 
 use krylith_core::{Progress, Status, Stop};
 use krylith_krylov::Run;
-use krylith_runtime::{Context, Error, Phase, check_vector};
+use krylith_optim::solver::bounds::{self, HostBounds};
+use krylith_runtime::{Context, Error, Form, Matrix, Phase, check_vector};
+use krylith_sparse::transpose;
 
 use super::function::{Calls, Derivative, Function};
 use super::model::Inner;
 use super::options::{Method, Options};
+use super::pattern::Pattern;
 use super::report::{Report, Solution};
 use super::residuals::Residuals;
 use super::search::{Goal, Search};
@@ -30,7 +33,7 @@ pub fn solve(
     options: &Options,
     observer: &mut Observer<'_>,
 ) -> Result<Solution, Error> {
-    options.check()?;
+    options.check(x0.len())?;
     check_vector("the starting point", x0, x0.len())?;
     let (function, unknowns) = (residuals.0, x0.len());
     let count = function.count;
@@ -42,6 +45,15 @@ pub fn solve(
     if goal == Goal::Root && count != unknowns {
         return Err(Error::input(format!(
             "there are {count} equations for {unknowns} unknowns: use least_squares"
+        )));
+    }
+    if let Some(&(_, scale)) = function
+        .loss
+        .as_ref()
+        .filter(|(_, c)| !(*c > 0.0 && c.is_finite()))
+    {
+        return Err(Error::input(format!(
+            "the scale of the loss must be positive and finite, but is {scale}"
         )));
     }
     Context::new(&options.hardware, options.time_limit)?
@@ -57,21 +69,41 @@ fn run(
     observer: &mut Observer<'_>,
 ) -> Result<Solution, Error> {
     let methods = methods(goal, options.method)?;
-    let iteration = inner_iteration(context, function, x0.len(), options)?;
+    let bounds = HostBounds::new(options.lower.as_deref(), options.upper.as_deref(), x0.len())?;
+    let mut start = x0.to_vec();
+    bounds::project(bounds.as_ref(), &mut start);
+    let pattern = match (&function.derivative, &function.sparsity) {
+        (Derivative::Differences, Some(given)) => {
+            Some(Pattern::new(given, (function.count, x0.len()))?)
+        }
+        _ => None,
+    };
+    let iteration = inner_iteration(context, function, pattern.as_ref(), x0.len(), options)?;
     match iteration {
         Some(_) => choose_target(context, None)?,
         None => move_to_host(context, "qr")?,
     }
     context.enter(Phase::Solve);
     let evaluations_a_step = match function.derivative {
-        Derivative::Differences => 2 * x0.len() + 1,
+        Derivative::Differences => {
+            2 * pattern
+                .as_ref()
+                .map_or(x0.len(), |pattern| pattern.groups.len())
+                + 1
+        }
         _ => 1,
     };
     let max_evaluations = options
         .max_evaluations
         .unwrap_or(DEFAULT_STEPS * evaluations_a_step);
     let (calls, context) = (
-        Calls::new(function, max_evaluations, context.stop()),
+        Calls::new(
+            function,
+            bounds.as_ref(),
+            pattern.as_ref(),
+            max_evaluations,
+            context.stop(),
+        ),
         RefCell::new(context),
     );
     let inner = iteration.map(|method| {
@@ -96,9 +128,10 @@ fn run(
         &calls,
         (goal, methods),
         inner.as_ref().map(|inner| inner as &Inner<'_>),
-        x0,
+        &start,
         options,
     );
+    check_loss(&calls)?;
     let status = search.run(observer)?;
 
     let (execution, mut warnings) = context.borrow_mut().report();
@@ -107,6 +140,14 @@ fn run(
             "the Jacobian is singular here, so the residuals do not fix every unknown".into(),
         );
     }
+    let sparse_jacobian = (search.sparse_jacobian)
+        .map(|columns| Matrix(Form::Entries(transpose(columns.view()))).into_sparse())
+        .transpose()?;
+    let cost = search.point.cost();
+    let robust = search.point.robust;
+    let (weights, curvatures) = robust
+        .map(|robust| (robust.weights, robust.curvatures))
+        .unzip();
     Ok(Solution {
         report: Report {
             status,
@@ -119,11 +160,29 @@ fn run(
             execution,
             warnings,
         },
-        x: search.x,
-        residuals: search.r,
-        cost: 0.5 * search.norm * search.norm,
-        jacobian: search.jacobian,
+        x: search.point.x,
+        residuals: search.point.r,
+        cost,
+        jacobian: search.jacobian.filter(|_| sparse_jacobian.is_none()),
+        sparse_jacobian,
+        weights,
+        curvatures,
     })
+}
+
+/// Refuses a loss with ρ(0) ≠ 0, whose square root is no residual.
+fn check_loss(calls: &Calls<'_, '_>) -> Result<(), Error> {
+    let (Some((loss, _)), count) = (&calls.function.loss, calls.function.count) else {
+        return Ok(());
+    };
+    let mut table = vec![0.0; 3 * count];
+    let outcome = calls.make(|| loss.borrow_mut()(&vec![0.0; count], &mut table));
+    match table[..count].iter().find(|value| value.abs() > 1e-12) {
+        Some(value) if outcome.is_ok() => Err(Error::input(format!(
+            "the loss must be 0 for a residual of 0, but is {value}: subtract that from it"
+        ))),
+        _ => Ok(()),
+    }
 }
 
 /// The methods to try in turn, each from where the last failed.
@@ -143,14 +202,14 @@ fn methods(goal: Goal, method: Method) -> Result<&'static [Method], Error> {
 fn inner_iteration(
     context: &Context,
     function: &Function<'_>,
+    pattern: Option<&Pattern>,
     unknowns: usize,
     options: &Options,
 ) -> Result<Option<linear::Method>, Error> {
     let has_products = matches!(function.derivative, Derivative::Products(_));
     let iteration = match options.inner {
-        linear::Method::Auto => {
-            (has_products || needs_iteration(context)).then_some(linear::Method::Lsmr)
-        }
+        linear::Method::Auto => (has_products || pattern.is_some() || needs_iteration(context))
+            .then_some(linear::Method::Lsmr),
         linear::Method::Qr => None,
         method if method.is_iterative() => Some(method),
         other => {
@@ -163,7 +222,13 @@ fn inner_iteration(
     let (what, numbers) = match iteration {
         None => ("dense QR of the Jacobian", (2.0 * rows + 4.0 * cols) * cols),
         Some(_) if has_products => ("the search", 0.0),
-        Some(_) => ("a dense Jacobian", rows * cols),
+        Some(_) => match pattern {
+            Some(pattern) => (
+                "a sparse Jacobian",
+                4.0 * pattern.columns.values.len() as f64,
+            ),
+            None => ("a dense Jacobian", rows * cols),
+        },
     };
     let bytes = 8.0 * (numbers + 10.0 * rows + 25.0 * cols);
     context.check_memory(what, bytes, 0.0).map(|()| iteration)

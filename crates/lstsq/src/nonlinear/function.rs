@@ -4,12 +4,17 @@ use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 
 use krylith_core::Status;
-use krylith_runtime::CollectiveStop;
+use krylith_optim::solver::bounds::{HostBounds, range};
+use krylith_runtime::{CollectiveStop, Matrix};
+
+use super::pattern::Pattern;
 
 /// Overwrites its second argument with a function of x. Breaking ends the search.
 pub type Evaluate<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> ControlFlow<()> + Send + 'a>;
 /// Overwrites its third argument with a matrix at x times its second.
 pub type Multiply<'a> = Box<dyn FnMut(&[f64], &[f64], &mut [f64]) -> ControlFlow<()> + Send + 'a>;
+/// Is shown x, r(x) and the cost.
+pub type Callback<'a> = Box<dyn FnMut(&[f64], &[f64], f64) -> ControlFlow<()> + Send + 'a>;
 
 /// Where the Jacobian comes from.
 pub enum Derivative<'a> {
@@ -29,11 +34,20 @@ pub struct Function<'a> {
     pub residuals: RefCell<Evaluate<'a>>,
     /// Their Jacobian.
     pub derivative: Derivative<'a>,
+    /// Where finite differences can be other than zero.
+    pub sparsity: Option<Matrix<'a>>,
+    /// A robust loss, and its scale.
+    pub loss: Option<(RefCell<Evaluate<'a>>, f64)>,
+    /// Called after each step.
+    pub callback: Option<RefCell<Callback<'a>>>,
 }
 
 /// Makes every call, within the budget, and none after a closure has asked to stop.
-pub struct Calls<'f, 'a> {
+pub(super) struct Calls<'f, 'a> {
     pub function: &'f Function<'a>,
+    /// No call is made outside them.
+    pub bounds: Option<&'f HostBounds>,
+    pub pattern: Option<&'f Pattern>,
     pub max_evaluations: usize,
     pub stop: CollectiveStop,
     pub evaluations: Cell<usize>,
@@ -42,15 +56,35 @@ pub struct Calls<'f, 'a> {
 }
 
 impl<'f, 'a> Calls<'f, 'a> {
-    pub fn new(function: &'f Function<'a>, max_evaluations: usize, stop: CollectiveStop) -> Self {
+    pub fn new(
+        function: &'f Function<'a>,
+        bounds: Option<&'f HostBounds>,
+        pattern: Option<&'f Pattern>,
+        max_evaluations: usize,
+        stop: CollectiveStop,
+    ) -> Self {
         Self {
             function,
+            bounds,
+            pattern,
             max_evaluations,
             stop,
             evaluations: 0.into(),
             jacobians: 0.into(),
             is_interrupted: false.into(),
         }
+    }
+
+    /// Whether unknown j has two equal bounds.
+    pub fn is_fixed(&self, j: usize) -> bool {
+        let (lower, upper) = range(self.bounds, j);
+        lower == upper
+    }
+
+    /// Whether unknown j can move, and can change r.
+    pub fn needs_difference(&self, j: usize) -> bool {
+        let is_unused = |pattern: &Pattern| pattern.columns.view().span(j).is_empty();
+        !self.is_fixed(j) && !self.pattern.is_some_and(is_unused)
     }
 
     pub fn residuals(&self, x: &[f64], r: &mut [f64]) -> Result<(), Status> {

@@ -1,9 +1,10 @@
-//! The Jacobian at one point, whichever way the caller gave it.
+//! The Jacobian of the working residuals at one point, whichever way the caller gave that of r.
 
-use krylith_core::{Random, Status};
+use krylith_core::{Csr, Random, Status};
 
 use super::differences::Steps;
 use super::function::{Calls, Derivative};
+use super::point::Point;
 use crate::linear::Products;
 use crate::vector::{dot, norm_of};
 
@@ -13,15 +14,19 @@ const PROBES: usize = 16;
 pub(super) struct Jacobian<'j, 'a> {
     pub calls: &'j Calls<'j, 'a>,
     x: Vec<f64>,
-    /// Row after row, unless only products are used.
+    /// Those of r, row after row, unless the Jacobian is used only through products.
     pub entries: Option<Vec<f64>>,
+    /// The transposed Jacobian of r, where it has a sparsity pattern.
+    pub columns: Option<Csr<'static>>,
+    /// What a robust loss multiplies each row by.
+    row_scales: Option<Vec<f64>>,
 }
 
 impl<'j, 'a> Jacobian<'j, 'a> {
-    /// At x, where r = r(x). With `needs_entries`, products are turned into entries.
+    /// With `needs_entries`, products are turned into entries.
     pub fn new(
         calls: &'j Calls<'j, 'a>,
-        (x, r): (&[f64], &[f64]),
+        Point { x, r, robust, .. }: &Point,
         steps: &mut Steps,
         needs_entries: bool,
     ) -> Result<Self, Status> {
@@ -29,16 +34,27 @@ impl<'j, 'a> Jacobian<'j, 'a> {
             calls,
             x: x.to_vec(),
             entries: None,
+            columns: None,
+            row_scales: None,
         };
-        jacobian.entries = match &calls.function.derivative {
-            Derivative::Differences => Some(steps.jacobian(calls, x, r)?),
-            Derivative::Dense(fill) => {
-                let mut entries = vec![0.0; r.len() * x.len()];
-                calls.make(|| fill.borrow_mut()(x, &mut entries))?;
-                Some(entries)
+        match (&calls.function.derivative, calls.pattern) {
+            (Derivative::Differences, None) => {
+                jacobian.entries = Some(steps.jacobian(calls, x, r)?)
             }
-            Derivative::Products(_) => needs_entries.then(|| jacobian.entries_from_products()),
-        };
+            (Derivative::Differences, Some(pattern)) => {
+                let columns = jacobian.columns.insert(pattern.columns.clone());
+                columns.values = steps.jacobian(calls, x, r)?.into();
+            }
+            (Derivative::Dense(fill), _) => {
+                let entries = jacobian.entries.insert(vec![0.0; r.len() * x.len()]);
+                calls.make(|| fill.borrow_mut()(x, entries))?;
+            }
+            (Derivative::Products(_), _) => {}
+        }
+        if needs_entries && jacobian.entries.is_none() {
+            jacobian.entries = Some(jacobian.entries_from_products());
+        }
+        jacobian.row_scales = robust.as_ref().map(|robust| robust.row_scales.clone());
         calls.check()?;
         calls.jacobians.set(calls.jacobians.get() + 1);
         Ok(jacobian)
@@ -61,22 +77,39 @@ impl<'j, 'a> Jacobian<'j, 'a> {
         entries
     }
 
+    pub fn row_scale(&self, i: usize) -> f64 {
+        self.row_scales.as_ref().map_or(1.0, |scales| scales[i])
+    }
+
     /// y = Jv.
     pub fn multiply(&self, v: &[f64], y: &mut [f64]) {
-        let Some(entries) = &self.entries else {
-            return self.call(0, v, y);
-        };
-        (y.iter_mut().zip(entries.chunks(v.len()))).for_each(|(y, row)| *y = dot(row, v));
+        if let Some(columns) = &self.columns {
+            y.fill(0.0);
+            for (j, v) in v.iter().enumerate() {
+                (columns.view().entries(j)).for_each(|(i, entry)| y[i] += entry * v);
+            }
+        } else if let Some(entries) = &self.entries {
+            (y.iter_mut().zip(entries.chunks(v.len()))).for_each(|(y, row)| *y = dot(row, v));
+        } else {
+            self.call(0, v, y);
+        }
+        (y.iter_mut().zip(self.row_scales.iter().flatten())).for_each(|(y, scale)| *y *= scale);
     }
 
     /// y = Jᵀu.
     pub fn multiply_transpose(&self, u: &[f64], y: &mut [f64]) {
-        let Some(entries) = &self.entries else {
-            return self.call(1, u, y);
-        };
-        y.fill(0.0);
-        for (u, row) in u.iter().zip(entries.chunks(y.len())) {
-            y.iter_mut().zip(row).for_each(|(y, entry)| *y += u * entry);
+        let scaled: Option<Vec<f64>> = (self.row_scales.as_ref())
+            .map(|scales| scales.iter().zip(u).map(|(scale, u)| scale * u).collect());
+        let u = scaled.as_deref().unwrap_or(u);
+        if let Some(columns) = &self.columns {
+            (y.iter_mut().enumerate()).for_each(|(j, y)| *y = columns.view().row_dot(j, u));
+        } else if let Some(entries) = &self.entries {
+            y.fill(0.0);
+            for (u, row) in u.iter().zip(entries.chunks(y.len())) {
+                y.iter_mut().zip(row).for_each(|(y, entry)| *y += u * entry);
+            }
+        } else {
+            self.call(1, u, y);
         }
     }
 
@@ -98,15 +131,24 @@ impl<'j, 'a> Jacobian<'j, 'a> {
             forward: &|v, y| self.multiply(v, y),
             backward: &|u, y| self.multiply_transpose(u, y),
         };
-        self.entries.is_none() && products.is_transpose_wrong()
+        self.entries.is_none() && self.columns.is_none() && products.is_transpose_wrong()
     }
 
     /// Exact from entries, and estimated from products.
     pub fn column_norms(&self) -> Vec<f64> {
         let (rows, cols) = self.shape();
+        let scales = self.row_scales.as_deref();
+        let scale = |i: usize| scales.map_or(1.0, |scales| scales[i]);
+        if let Some(columns) = &self.columns {
+            let norm = |j: usize| {
+                let (rows, values) = columns.view().row(j);
+                norm_of(rows.len(), |k| scale(rows[k] as usize) * values[k])
+            };
+            return (0..cols).map(norm).collect();
+        }
         if let Some(entries) = &self.entries {
             return (0..cols)
-                .map(|j| norm_of(rows, |i| entries[i * cols + j]))
+                .map(|j| norm_of(rows, |i| scale(i) * entries[i * cols + j]))
                 .collect();
         }
         let (mut random, mut image) = (Random::new(0), vec![0.0; cols]);

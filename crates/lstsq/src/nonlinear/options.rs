@@ -40,10 +40,19 @@ pub struct Options {
     /// The method.
     pub method: Method,
     /// What solves for a step: `Qr`, `Lsmr` or `Cgls`. `Auto` takes LSMR for a Jacobian given as
-    /// products, on a GPU and in mixed precision, and dense QR otherwise.
+    /// products or by its sparsity, on a GPU and in mixed precision, and dense QR otherwise.
     pub inner: lstsq::Method,
     /// The default is central.
     pub differences: Differences,
+    /// The step that differences try first, relative to the unknown: one value for all unknowns,
+    /// or one for each. It is changed where it proves too long or too short for the function.
+    pub difference_step: Option<Vec<f64>>,
+    /// Lower bounds: one value for all unknowns, or one for each. −∞ means none.
+    ///
+    /// The start is moved within the bounds, and r is never evaluated outside them.
+    pub lower: Option<Vec<f64>>,
+    /// Upper bounds, likewise.
+    pub upper: Option<Vec<f64>>,
     /// Bounds both the actual and the expected relative fall in the cost. The default is 1e-12.
     pub ftol: f64,
     /// Bounds the step relative to x, with each unknown weighted by the norm of its column of the
@@ -73,6 +82,9 @@ impl Default for Options {
             method: Method::Auto,
             inner: lstsq::Method::Auto,
             differences: Differences::Central,
+            difference_step: None,
+            lower: None,
+            upper: None,
             ftol: 1e-12,
             xtol: 1e-10,
             gtol: 1e-10,
@@ -92,13 +104,29 @@ impl Options {
         self.is_tolerance_named || tolerances(self) != tolerances(&Self::default())
     }
 
-    pub(super) fn check(&self) -> Result<(), Error> {
+    pub(super) fn check(&self, unknowns: usize) -> Result<(), Error> {
         check_not_negative("ftol", self.ftol)?;
         check_not_negative("xtol", self.xtol)?;
         check_not_negative("gtol", self.gtol)?;
         check_not_negative("atol", self.atol)?;
         if self.max_evaluations == Some(0) {
             return Err(Error::input("max_evaluations must be at least 1"));
+        }
+        if let Some(steps) = &self.difference_step {
+            if steps.len() != 1 && steps.len() != unknowns {
+                return Err(Error::input(format!(
+                    "there are {} difference steps for {unknowns} unknowns: give one, or one for each",
+                    steps.len()
+                )));
+            }
+            if let Some(step) = steps
+                .iter()
+                .find(|&&step| !(step > 0.0 && step.is_finite()))
+            {
+                return Err(Error::input(format!(
+                    "the step of the differences must be positive and finite, but is {step}"
+                )));
+            }
         }
         self.hardware.check()
     }

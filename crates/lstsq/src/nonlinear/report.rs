@@ -28,10 +28,18 @@ pub struct Solution {
     pub x: Vec<f64>,
     /// r(x).
     pub residuals: Vec<f64>,
-    /// ½‖r(x)‖².
+    /// ½‖r(x)‖², or the robust cost.
     pub cost: f64,
     /// The Jacobian at x, row after row, unless it was used as products or the search was cut short.
     pub jacobian: Option<Vec<f64>>,
+    /// Takes the place of `jacobian` where differences used a sparsity pattern.
+    pub sparse_jacobian: Option<sprs::CsMatI<f64, u32, usize>>,
+    /// With a robust loss, ρ′ for each residual: near 1 for an inlier, and near 0 for an outlier.
+    /// The gradient of the cost is Jᵀ·diag(weights)·r.
+    pub weights: Option<Vec<f64>>,
+    /// With a robust loss, the second derivative of the cost with respect to each residual.
+    /// The Gauss-Newton Hessian is Jᵀ·diag(curvatures)·J.
+    pub curvatures: Option<Vec<f64>>,
     /// How it was reached.
     pub report: Report,
 }
@@ -47,6 +55,7 @@ pub struct Report {
     /// The method that ran last, never `Auto`.
     pub method: Method,
     /// The largest cosine between r(x) and a column of the Jacobian, or NaN if there was none at x.
+    /// Unknowns that a bound holds back are left out.
     pub gradient: f64,
     /// Steps taken.
     pub iterations: usize,

@@ -3,7 +3,10 @@
 use std::cell::RefCell;
 use std::ops::ControlFlow;
 
-use super::function::{Derivative, Evaluate, Function, Multiply};
+use krylith_runtime::Matrix;
+
+use super::function::{Callback, Derivative, Evaluate, Function, Multiply};
+use super::loss::Loss;
 
 /// What a closure of [`Residuals`] may return: nothing, or a `ControlFlow`.
 ///
@@ -41,6 +44,9 @@ impl<'a> Residuals<'a> {
             count,
             residuals: evaluation(residuals),
             derivative: Derivative::Differences,
+            sparsity: None,
+            loss: None,
+            callback: None,
         })
     }
 
@@ -66,6 +72,45 @@ impl<'a> Residuals<'a> {
             Box::new(move |x, u, y| apply_transpose(x, u, y).flow()),
         ];
         self.0.derivative = Derivative::Products(products.map(RefCell::new));
+        self
+    }
+
+    /// Says that ∂rᵢ/∂xⱼ is zero wherever `pattern` stores no entry. A given Jacobian overrides it.
+    ///
+    /// Finite differences then move many unknowns at once, and the Jacobian is stored sparse.
+    pub fn with_sparsity(mut self, pattern: impl Into<Matrix<'a>>) -> Self {
+        self.0.sparsity = Some(pattern.into());
+        self
+    }
+
+    /// Makes the cost ½ Σ c²ρ(rᵢ²/c²). Residuals well below the `scale` c count as in least squares.
+    pub fn with_loss(mut self, loss: Loss, scale: f64) -> Self {
+        if loss == Loss::Linear {
+            self.0.loss = None;
+            return self;
+        }
+        self.with_loss_fn(move |z, table| loss.tabulate(z, table), scale)
+    }
+
+    /// As [`with_loss`](Self::with_loss), for an increasing ρ with ρ(0) = 0.
+    ///
+    /// `loss(z, table)` writes ρ for every entry of z, then ρ′ for every entry, then ρ″.
+    pub fn with_loss_fn<F: Flow>(
+        mut self,
+        loss: impl FnMut(&[f64], &mut [f64]) -> F + Send + 'a,
+        scale: f64,
+    ) -> Self {
+        self.0.loss = Some((evaluation(loss), scale));
+        self
+    }
+
+    /// `callback(x, r, cost)` is called after each step.
+    pub fn with_callback<F: Flow>(
+        mut self,
+        mut callback: impl FnMut(&[f64], &[f64], f64) -> F + Send + 'a,
+    ) -> Self {
+        let callback: Callback<'a> = Box::new(move |x, r, cost| callback(x, r, cost).flow());
+        self.0.callback = Some(callback.into());
         self
     }
 }

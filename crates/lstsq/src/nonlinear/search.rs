@@ -8,7 +8,8 @@
 
 use std::ops::ControlFlow;
 
-use krylith_core::{Progress, Status, Stop};
+use krylith_core::{Csr, Progress, Status, Stop};
+use krylith_optim::solver::bounds::{self, is_blocked, range};
 use krylith_runtime::Error;
 
 use super::differences::Steps;
@@ -16,6 +17,7 @@ use super::function::{Calls, Derivative};
 use super::jacobian::Jacobian;
 use super::model::{Inner, Model, Step};
 use super::options::{Differences, Method, Options};
+use super::point::Point;
 use super::radius::{SLACK, damped_step};
 use super::report::Criterion;
 use crate::halt::Halt;
@@ -40,11 +42,11 @@ pub enum Goal {
 }
 
 /// A search under way. [`Solution`](crate::nonlinear::Solution) describes the public fields.
-pub struct Search<'s, 'a> {
-    pub x: Vec<f64>,
-    pub r: Vec<f64>,
-    pub norm: f64,
+pub(super) struct Search<'s, 'a> {
+    pub point: Point,
     pub jacobian: Option<Vec<f64>>,
+    /// Transposed.
+    pub sparse_jacobian: Option<Csr<'static>>,
     pub gradient: f64,
     /// Whether the last Jacobian was seen to leave some direction of x free.
     pub is_degenerate: bool,
@@ -75,8 +77,12 @@ struct Slope {
     scales: Vec<f64>,
     /// −r/‖r‖.
     target: Vec<f64>,
-    /// The gradient in the model's units.
+    /// The gradient in the model's units, with zeros where a bound blocks the way down.
     gradient: Vec<f64>,
+    /// The bounds on a step, in the model's units.
+    limits: Option<Vec<(f64, f64)>>,
+    /// See [`Point::influence`].
+    influence: f64,
     /// The size of x, and a change in it that is too small to matter, weighted by the columns' norms.
     size: f64,
     negligible: f64,
@@ -84,9 +90,7 @@ struct Slope {
 
 /// A step that was tried. Falls are relative to the cost.
 struct Trial {
-    x: Vec<f64>,
-    r: Vec<f64>,
-    norm: f64,
+    point: Point,
     fall: f64,
     expected: f64,
     first_order: f64,
@@ -102,10 +106,9 @@ impl<'s, 'a> Search<'s, 'a> {
         options: &'s Options,
     ) -> Self {
         Self {
-            x: start.to_vec(),
-            r: vec![f64::NAN; calls.function.count],
-            norm: f64::NAN,
+            point: Point::unevaluated(start.to_vec(), calls.function.count),
             jacobian: None,
+            sparse_jacobian: None,
             gradient: f64::NAN,
             is_degenerate: false,
             criterion: None,
@@ -118,7 +121,7 @@ impl<'s, 'a> Search<'s, 'a> {
             inner,
             start,
             first_norm: f64::NAN,
-            steps: Steps::new(start.len()),
+            steps: Steps::new(start.len(), options.difference_step.clone()),
             largest_norms: vec![0.0; start.len()],
             radius: None,
             lambda: 0.0,
@@ -148,21 +151,17 @@ impl<'s, 'a> Search<'s, 'a> {
         // Forward differences cannot tell that their steps are wrong, so central ones start and finish.
         let mut may_go_forward = self.options.differences == Differences::Forward
             && matches!(calls.function.derivative, Derivative::Differences);
-        calls.residuals(&self.x, &mut self.r)?;
-        (self.norm, self.first_norm) = (norm(&self.r), norm(&self.r));
-        if !self.norm.is_finite() {
+        self.point = Point::new(calls, self.start.to_vec())?;
+        self.first_norm = self.point.norm;
+        if !self.point.norm.is_finite() {
             return Err(Status::NonFinite.into());
         }
         loop {
-            if self.norm <= self.options.atol {
+            if self.point.norm == 0.0 || norm(&self.point.r) <= self.options.atol {
                 self.criterion = Some(Criterion::Residual);
             }
-            let jacobian = Jacobian::new(
-                calls,
-                (&self.x, &self.r),
-                &mut self.steps,
-                self.inner.is_none(),
-            )?;
+            let jacobian =
+                Jacobian::new(calls, &self.point, &mut self.steps, self.inner.is_none())?;
             if self.iterations == 0 && jacobian.is_transpose_wrong() {
                 let fault = "the Jacobian's second product is not with the transpose of its first";
                 return Err(Error::input(fault).into());
@@ -170,12 +169,16 @@ impl<'s, 'a> Search<'s, 'a> {
             let iterations = self.iterations;
             let outcome = self.measure_gradient(&jacobian).and_then(|slope| {
                 let measure = if self.seeks_root {
-                    self.norm / self.first_norm
+                    self.point.norm / self.first_norm
                 } else {
                     self.gradient
                 };
                 if std::mem::replace(&mut observed, iterations) < iterations {
                     calls.make(|| observer(Progress::new(iterations, measure)))?;
+                    if let Some(callback) = &calls.function.callback {
+                        let point = &self.point;
+                        calls.make(|| callback.borrow_mut()(&point.x, &point.r, point.cost()))?;
+                    }
                 }
                 self.advance(&jacobian, &slope)
             });
@@ -191,7 +194,7 @@ impl<'s, 'a> Search<'s, 'a> {
                 (self.radius, self.method) = (None, self.methods[0]);
                 self.largest_norms.fill(0.0);
             } else if !has_stepped {
-                self.jacobian = jacobian.entries;
+                (self.jacobian, self.sparse_jacobian) = (jacobian.entries, jacobian.columns);
                 return outcome;
             } else if std::mem::take(&mut may_go_forward) {
                 self.steps.is_forward = self.steps.are_default() && self.criterion.is_none();
@@ -202,22 +205,36 @@ impl<'s, 'a> Search<'s, 'a> {
     /// Measures the gradient, and tests it.
     fn measure_gradient(&mut self, jacobian: &Jacobian<'_, '_>) -> Result<Slope, Halt> {
         let column_norms = jacobian.column_norms();
-        let size = if self.norm > 0.0 { self.norm } else { 1.0 };
-        let target: Vec<f64> = self.r.iter().map(|r| -r / size).collect();
-        let mut gradient = vec![0.0; self.x.len()];
+        let size = if self.point.norm > 0.0 {
+            self.point.norm
+        } else {
+            1.0
+        };
+        let target: Vec<f64> = self
+            .point
+            .working_residuals()
+            .iter()
+            .map(|r| -r / size)
+            .collect();
+        let mut gradient = vec![0.0; self.point.x.len()];
         jacobian.multiply_transpose(&target, &mut gradient);
         if !(column_norms.iter().chain(&gradient)).all(|each| each.is_finite()) {
             return Err(Status::NonFinite.into());
         }
+        let (bounds, influence) = (self.calls.bounds, self.point.influence());
+        for (j, descent) in gradient.iter_mut().enumerate() {
+            if is_blocked(bounds, j, self.point.x[j], -*descent) {
+                *descent = 0.0;
+            }
+        }
         let mut cosines = gradient.clone();
         divide(&mut cosines, &column_norms);
-        self.gradient = largest(&cosines);
-        let has_vanished = |(norm, largest): (&f64, &f64)| *norm <= f64::EPSILON * largest;
-        self.is_degenerate |= column_norms
-            .iter()
-            .zip(&self.largest_norms)
-            .any(has_vanished);
+        self.gradient = largest(&cosines) / influence;
+        let mut movable = (0..self.point.x.len()).filter(|&j| !self.calls.is_fixed(j));
+        let has_vanished = |j: usize| column_norms[j] <= f64::EPSILON * self.largest_norms[j];
+        self.is_degenerate |= movable.clone().any(has_vanished);
         let is_plateau = largest(&column_norms) == 0.0
+            && movable.next().is_some()
             && (self.seeks_root || self.steps.is_forward || !self.steps.curves_upward);
         if is_plateau && self.criterion != Some(Criterion::Residual) {
             // On a plateau, as where the model has underflowed, every test is met and none means anything.
@@ -234,15 +251,23 @@ impl<'s, 'a> Search<'s, 'a> {
         let or_one = |&norm: &f64| if norm > 0.0 { norm } else { 1.0 };
         let scales: Vec<f64> = self.largest_norms.iter().map(or_one).collect();
         divide(&mut gradient, &scales);
+        let limit = |j: usize| {
+            let ((lower, upper), x) = (range(bounds, j), self.point.x[j]);
+            (
+                (lower - x) / size * scales[j],
+                (upper - x) / size * scales[j],
+            )
+        };
+        let limits = bounds.map(|_| (0..scales.len()).map(limit).collect());
         // Where the solution is 0, only the start can give x a size.
-        let whole = weighted_norm(&column_norms, &self.x)
+        let whole = weighted_norm(&column_norms, &self.point.x)
             .max(f64::EPSILON * weighted_norm(&column_norms, self.start));
         // An unknown far from its origin, such as a time stamp, must not make every step seem short.
-        let mut sizes: Vec<f64> = (column_norms.iter().zip(&self.x))
+        let mut sizes: Vec<f64> = (column_norms.iter().zip(&self.point.x))
             .map(|(norm, x)| norm * x.abs())
             .collect();
         let median = *sizes
-            .select_nth_unstable_by((self.x.len() - 1) / 2, f64::total_cmp)
+            .select_nth_unstable_by((self.point.x.len() - 1) / 2, f64::total_cmp)
             .1;
         let (size, xtol) = (
             whole.min(OUTLIER * median.max(self.first_norm)),
@@ -255,6 +280,8 @@ impl<'s, 'a> Search<'s, 'a> {
             scales,
             target,
             gradient,
+            limits,
+            influence,
         })
     }
 
@@ -273,8 +300,17 @@ impl<'s, 'a> Search<'s, 'a> {
         if self.gradient == 0.0 {
             return Err(Status::Stagnated.into());
         }
-        let model = Model::new(jacobian, &slope.scales, &slope.target, self.inner)?;
-        self.is_degenerate = model.rank().is_some_and(|rank| rank < self.x.len());
+        let model = Model::new(
+            jacobian,
+            &slope.scales,
+            &slope.target,
+            slope.limits.as_deref(),
+            self.inner,
+        )?;
+        let movable = (0..self.point.x.len())
+            .filter(|&j| !self.calls.is_fixed(j))
+            .count();
+        self.is_degenerate = model.rank().is_some_and(|rank| rank < movable);
         let (full, current) = (model.step(0.0)?, self.method);
         for &method in self.methods.iter().skip_while(|&&method| method != current) {
             self.method = method;
@@ -309,23 +345,29 @@ impl<'s, 'a> Search<'s, 'a> {
         }
         // Over so short a distance a third difference is all noise, with 20 times its variance.
         let spacing = (ACCEPTED_ERROR / length).max(8.0);
-        let (mut third, mut r): (Vec<f64>, _) =
-            (self.r.iter().map(|r| 3.0 * r).collect(), self.r.clone());
+        let mut third: Vec<f64> = (self.point.working_residuals().iter())
+            .map(|r| 3.0 * r)
+            .collect();
         for (node, weight) in [(-1.0, -1.0), (1.0, -3.0), (2.0, 1.0)] {
-            let x: Vec<f64> = (self.x.iter().zip(&change))
+            let x: Vec<f64> = (self.point.x.iter().zip(&change))
                 .map(|(x, change)| x + node * spacing * change)
                 .collect();
-            self.calls.residuals(&x, &mut r)?;
-            third
-                .iter_mut()
-                .zip(&r)
+            let is_outside = |(j, x): (usize, &f64)| {
+                let (lower, upper) = range(self.calls.bounds, j);
+                !(lower..=upper).contains(x)
+            };
+            if x.iter().enumerate().any(is_outside) {
+                return Ok(false);
+            }
+            let point = Point::new(self.calls, x)?;
+            (third.iter_mut().zip(point.working_residuals()))
                 .for_each(|(third, r)| *third += weight * r);
         }
         let (noise, trial) = (
             norm(&third) / 20_f64.sqrt(),
             self.trial(model, slope, full)?,
         );
-        let hidden = 4.0 * noise / self.norm;
+        let hidden = 4.0 * noise / self.point.norm;
         let is_hidden = hidden.is_finite() && trial.expected <= hidden && trial.fall >= -hidden;
         if !is_hidden || self.seeks_root && trial.expected <= 0.99 {
             return Ok(false);
@@ -342,12 +384,12 @@ impl<'s, 'a> Search<'s, 'a> {
     }
 
     fn accept(&mut self, trial: Trial) {
-        (self.x, self.r, self.norm, self.gradient) = (trial.x, trial.r, trial.norm, f64::NAN);
+        (self.point, self.gradient) = (trial.point, f64::NAN);
         self.iterations += 1;
     }
 
     fn change_in_x(&self, slope: &Slope, step: &Step) -> Vec<f64> {
-        let mut change: Vec<f64> = step.z.iter().map(|z| z * self.norm).collect();
+        let mut change: Vec<f64> = step.z.iter().map(|z| z * self.point.norm).collect();
         divide(&mut change, &slope.scales);
         change
     }
@@ -359,8 +401,8 @@ impl<'s, 'a> Search<'s, 'a> {
         slope: &Slope,
         full: &Step,
     ) -> Result<bool, Halt> {
-        let (is_damped, unit) = (self.is_damped(), self.norm);
-        let first = || weighted_norm(&slope.scales, &self.x).max(1e-2 * unit);
+        let (is_damped, unit) = (self.is_damped(), self.point.norm);
+        let first = || weighted_norm(&slope.scales, &self.point.x).max(1e-2 * unit);
         let mut radius = match is_damped {
             true => self.radius.unwrap_or_else(first) / unit,
             false => full.length,
@@ -394,14 +436,15 @@ impl<'s, 'a> Search<'s, 'a> {
                 radius = 2.0 * step.length;
             }
             if step.is_full || (is_poor && self.is_flat(slope)) {
-                self.criterion = self.test(&trial);
+                self.criterion = self.test(slope, &trial);
             }
             if is_taken {
                 self.radius = is_damped.then_some(radius * unit);
                 self.accept(trial);
                 return Ok(true);
             }
-            let can_show = trial.first_order.abs() > 1e-2 * f64::EPSILON && trial.x != self.x;
+            let can_show =
+                trial.first_order.abs() > 1e-2 * f64::EPSILON && trial.point.x != self.point.x;
             if self.criterion.is_some() || !can_show {
                 return Ok(self.criterion.is_some());
             }
@@ -411,19 +454,23 @@ impl<'s, 'a> Search<'s, 'a> {
     fn trial(&self, model: &Model<'_, '_>, slope: &Slope, step: &Step) -> Result<Trial, Status> {
         let mut x = self.change_in_x(slope, step);
         let is_negligible = weighted_norm(&slope.column_norms, &x) <= slope.negligible;
-        x.iter_mut().zip(&self.x).for_each(|(x, old)| *x += old);
-        let (expected, first_order) = model.forecast(&step.z);
-        self.calls.check()?;
-        let mut r = vec![f64::NAN; self.r.len()];
-        if x.iter().all(|x| x.is_finite()) {
-            self.calls.residuals(&x, &mut r)?;
+        x.iter_mut()
+            .zip(&self.point.x)
+            .for_each(|(x, old)| *x += old);
+        // A step that reaches a bound lands exactly on it.
+        for (j, &(least, most)) in slope.limits.iter().flatten().enumerate() {
+            match step.z[j] {
+                z if z <= least && z != 0.0 => x[j] = f64::NEG_INFINITY,
+                z if z >= most && z != 0.0 => x[j] = f64::INFINITY,
+                _ => {}
+            }
         }
-        let norm = norm(&r);
+        bounds::project(self.calls.bounds, &mut x);
+        let (expected, first_order) = model.forecast(&step.z);
+        let point = Point::new(self.calls, x)?;
         Ok(Trial {
-            x,
-            r,
-            norm,
-            fall: 1.0 - (norm / self.norm).powi(2),
+            fall: 1.0 - (point.norm / self.point.norm).powi(2),
+            point,
             expected,
             first_order,
             is_negligible,
@@ -435,18 +482,18 @@ impl<'s, 'a> Search<'s, 'a> {
         // Where a column vanishes at the minimum its cosine stays large. Damped steps have tried
         // the way down by then, so its former size may stand in.
         let cosine = if self.is_damped() {
-            largest(&slope.gradient)
+            largest(&slope.gradient) / slope.influence
         } else {
             self.gradient
         };
         !self.seeks_root
             && (cosine <= FLAT.max(self.options.ftol.sqrt())
-                || self.gradient * self.norm <= slope.negligible)
+                || self.gradient * self.point.norm <= slope.negligible)
     }
 
-    fn test(&self, trial: &Trial) -> Option<Criterion> {
-        let ftol = self.options.ftol;
-        if !trial.norm.is_finite() {
+    fn test(&self, slope: &Slope, trial: &Trial) -> Option<Criterion> {
+        let ftol = self.options.ftol * slope.influence.powi(2);
+        if !trial.point.norm.is_finite() {
             None
         } else if self.seeks_root {
             // At a minimum of ‖r‖ that is no root, the step is short but does not remove r.
