@@ -8,11 +8,13 @@ array([1., 2., 3.])
 
 from typing import TYPE_CHECKING, Any
 
+from ._direct import factorized, spsolve
 from ._files import mmread, mmwrite
 from ._krylov import cg, gmres, minres
+from ._least_squares import least_squares
 from ._linear import Result, Solver, preconditioner, solve
+from ._minimize import minimize
 from ._native import VERSION
-from ._optimize import least_squares, minimize
 from ._path import lasso_path
 from ._reports import ConvergenceWarning
 
@@ -33,6 +35,7 @@ __all__ = [
     "Result",
     "Solver",
     "cg",
+    "factorized",
     "gmres",
     "lasso_path",
     "least_squares",
@@ -42,6 +45,7 @@ __all__ = [
     "mmwrite",
     "preconditioner",
     "solve",
+    "spsolve",
 ]
 
 _ESTIMATORS = ("ElasticNet", "ElasticNetCV", "Lasso", "LassoCV")

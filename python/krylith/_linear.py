@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from . import _arrays, _native
-from ._arrays import Vector
+from ._arrays import Numbers
 from ._reports import announce, is_success, severity
 
 
@@ -22,7 +22,7 @@ class Result:
     negative and zero eigenvalues, and `log_determinant` is ln |det A|. What a solve did not find is None.
     """
 
-    x: Vector = field(repr=False)
+    x: Numbers = field(repr=False)
     status: str
     residual: float
     iterations: int
@@ -64,22 +64,35 @@ class Solver:
     """A matrix that is set up once, for many right-hand sides.
 
     It takes the arguments of `solve`. It borrows A's arrays, so call `update` after changing them.
+    A real matrix is set up once more at its first complex b, unless `dtype=complex` announces that.
     """
 
-    def __init__(self, A: Any, *, M: Any = None, **options: Any) -> None:
+    def __init__(self, A: Any, *, M: Any = None, dtype: Any = None, **options: Any) -> None:
         has_entries = _arrays.has_entries(A)
         self._matrix, self._inverse = _arrays.as_sparse("A", A) if has_entries else A, M
         self._nonzeros = self._matrix.nnz if has_entries else None
-        self._native = _native.Solver(_arrays.operator(self._matrix, M), _settings(options))
+        self._settings = _settings(options)
+        # By whether their vectors are complex.
+        self._solvers: dict[bool, _native.Solver] = {}
+        self._solver(self._is_complex(np.empty(0, dtype)))
+
+    def _is_complex(self, *vectors: Any) -> bool:
+        return _arrays.is_complex(self._matrix, self._inverse, *vectors)
+
+    def _solver(self, is_complex: bool) -> _native.Solver:
+        if is_complex not in self._solvers:
+            operator = _arrays.operator(self._matrix, self._inverse)
+            self._solvers[is_complex] = _native.Solver(operator, is_complex, dict(self._settings))
+        return self._solvers[is_complex]
 
     def solve(
-        self, b: Any, x0: Any = None, *, callback: Callable[[Vector, float], object] | None = None
+        self, b: Any, x0: Any = None, *, callback: Callable[[Numbers, float], object] | None = None
     ) -> Result:
         """Solves for b, or for each of its columns. `callback` sees each iterate and its relative residual."""
-        b, size = _arrays.real("b", b), self._matrix.shape[0]
-        x0 = None if x0 is None else _arrays.real("x0", x0)
+        b, size = _arrays.numbers("b", b), self._matrix.shape[0]
+        x0 = None if x0 is None else _arrays.numbers("x0", x0)
         if b.ndim != 2 or len(b) != size:
-            return self._solve(_arrays.vector("b", b), x0, callback)
+            return self._solve(_arrays.vector("b", b, _arrays.numbers), x0, callback)
         if b.size == 0 or (x0 is not None and x0.shape not in (b.shape, (size,))):
             raise ValueError(f"b has the shape {b.shape}, and needs a column and any x0 of that shape")
         guesses = [x0] * b.shape[1] if x0 is None or x0.ndim == 1 else list(x0.T)
@@ -96,9 +109,13 @@ class Solver:
             error_estimate=max(estimates, default=None),
         )
 
-    def _solve(self, b: Vector, x0: Any, callback: Callable[[Vector, float], object] | None) -> Result:
-        watch = None if callback is None else lambda x, residual: callback(x, float(residual[0]))
-        report = self._native.solve(b, _arrays.optional_vector("x0", x0), watch)
+    def _solve(self, b: Numbers, x0: Any, callback: Callable[[Numbers, float], object] | None) -> Result:
+        x0 = None if x0 is None else _arrays.vector("x0", x0, _arrays.numbers)
+        is_complex = self._is_complex(b, x0)
+        dtype, pack = (np.complex128, _arrays.interleaved) if is_complex else (np.float64, np.ravel)
+        watch = None if callback is None else lambda x, residual: callback(x.view(dtype), float(residual[0]))
+        report = self._solver(is_complex).solve(pack(b), None if x0 is None else pack(x0), watch)
+        report["x"] = report["x"].view(dtype)
         announce(report)
         return Result(rows=len(b), cols=len(b), nonzeros=self._nonzeros, **report)
 
@@ -109,15 +126,19 @@ class Solver:
         """
         matrix = values
         if _arrays.has_entries(values) and not sp.issparse(values) and np.ndim(values) != 2:
-            old, data = self._matrix, _arrays.real("values", values)
+            old, data = self._matrix, _arrays.numbers("values", values)
             if getattr(old, "format", None) not in ("csr", "csc", "coo") or data.shape != old.data.shape:
                 raise ValueError(
                     "values must match the `data` of a CSR, CSC or COO matrix: pass a whole matrix"
                 )
             pattern = ((old.row, old.col),) if old.format == "coo" else (old.indices, old.indptr)
             matrix = type(old)((data, *pattern), shape=old.shape)
-        self._native.update(_arrays.operator(matrix, self._inverse))
-        self._matrix = _arrays.as_sparse("A", matrix) if _arrays.has_entries(matrix) else matrix
+        matrix = _arrays.as_sparse("A", matrix) if _arrays.has_entries(matrix) else matrix
+        operator = _arrays.operator(matrix, self._inverse)
+        is_complex = _arrays.is_complex(matrix, self._inverse) or False not in self._solvers
+        solver = self._solver(is_complex)
+        solver.update(operator)
+        self._matrix, self._solvers = matrix, {is_complex: solver}
 
 
 def solve(
@@ -140,6 +161,7 @@ def solve(
     Parameters
     ----------
     A : sparse matrix, array, data frame or LinearOperator
+        Real or complex. x is complex if A, b, x0 or M is.
     b : array
         One right-hand side, or one a column.
     backend : {"auto", "cpu", "gpu"}
@@ -149,16 +171,22 @@ def solve(
         inverse of a preconditioner of your own; and `progress`, a function that is called with the name
         of a stage of set-up and the fraction of it that is done.
     """
+    b = b if sp.issparse(b) else _arrays.numbers("b", b)
+    options.setdefault("dtype", complex if _arrays.is_complex(b, x0) else float)
     return Solver(A, rtol=rtol, atol=atol, backend=backend, **options).solve(b, x0)
 
 
 def preconditioner(A: Any, precond: str = "auto", **options: Any) -> LinearOperator:
-    """An approximate inverse of A, for the `M=` of SciPy's solvers.
+    """An approximate inverse of a real A, for the `M=` of SciPy's solvers.
 
     By default it is the strong preconditioner that suits A: usually one cycle of multigrid.
     """
     matrix = _arrays.rows("A", A)
     inverse = _native.Inverse(matrix, _settings({"precond": precond, **options}))
-    return LinearOperator(
-        (matrix[0], matrix[0]), lambda r: inverse.apply(_arrays.vector("r", r)), dtype=np.float64
-    )
+
+    def apply(r: Numbers) -> Numbers:
+        if _arrays.is_complex(r):
+            return apply(r.real) + 1j * apply(r.imag)
+        return inverse.apply(_arrays.vector("r", r))
+
+    return LinearOperator((matrix[0], matrix[0]), apply, dtype=np.float64)

@@ -6,7 +6,7 @@ from ._arrays import Operator, Rows, Vector
 VERSION: str
 
 class Solver:
-    def __init__(self, operator: Operator, settings: dict[str, Any]) -> None: ...
+    def __init__(self, operator: Operator, is_complex: bool, settings: dict[str, Any]) -> None: ...
     def solve(
         self, b: Vector, x0: Vector | None, callback: Callable[[Vector, Vector], object] | None
     ) -> dict[str, Any]: ...
@@ -37,7 +37,7 @@ def minimize(
 def least_squares(
     function: Callable[[Vector], Vector],
     count: int,
-    jacobian: Callable[[Vector], Vector] | None,
+    sparsity: Rows | None,
     x0: Vector,
     settings: dict[str, Any],
 ) -> dict[str, Any]: ...

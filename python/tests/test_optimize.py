@@ -33,6 +33,11 @@ def test_bounds_and_arguments(bounds):
     assert result.success and list(result.x) == [1, 0]
 
 
+def test_differences_give_no_slope_along_a_fixed_unknown():
+    result = krylith.minimize(lambda x: x @ x, [1, 1], bounds=[(2, 2), (None, None)])
+    assert result.success and np.isnan(result.jac[0]) and abs(result.jac[1]) < 1e-5
+
+
 def test_a_callback_can_stop_it():
     def stop(intermediate_result):
         if intermediate_result.fun < 10:
@@ -40,6 +45,31 @@ def test_a_callback_can_stop_it():
 
     result = krylith.minimize(rosen, START, jac=rosen_der, callback=stop)
     assert (result.success, result.status) == (False, 99) and 0.1 < result.fun < 10
+
+
+@pytest.mark.parametrize("method", ["L-BFGS-B", "BFGS"])
+@pytest.mark.parametrize("has_gradient", [True, False])
+def test_hess_inv_meets_the_secant_equation_of_the_last_step(method, has_gradient):
+    # Differences scale unknowns whose curvatures differ so much, and hess_inv must undo that.
+    hessian, seen = np.array([[3.0, 1e3], [1e3, 2e7]]), []
+    jac = (lambda x: hessian @ x) if has_gradient else None
+    fit = krylith.minimize(lambda x: x @ hessian @ x / 2, [1, 1e-3], (), method, jac, callback=seen.append)
+    step = seen[-1] - seen[-2]
+    assert np.linalg.norm(fit.hess_inv @ (hessian @ step) - step) < 1e-3 * np.linalg.norm(step)
+    at_rest = krylith.minimize(lambda x: x @ x, [0, 0], method=method, jac=lambda x: 2 * x)
+    assert np.array_equal(at_rest.hess_inv @ np.ones(2), [1, 1])
+
+
+def test_maxls_limits_each_line_search():
+    def run(maxls):
+        options = {"maxls": maxls, "maxcor": 100}
+        return krylith.minimize(lambda x: (x @ x, 2 * x), [1e-3], jac=True, tol=1e-9, options=options)
+
+    assert run(20).success
+    with pytest.warns(krylith.ConvergenceWarning), pytest.warns(UserWarning, match="than the 1 allowed"):
+        assert run(1).reason == "line-search-failed"
+    with pytest.raises(ValueError, match="at least one step"):
+        run(0)
 
 
 def test_failures_are_told():

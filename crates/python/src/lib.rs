@@ -10,6 +10,7 @@ mod linear;
 mod matrix;
 mod optimize;
 mod settings;
+mod system;
 
 use std::ffi::OsString;
 

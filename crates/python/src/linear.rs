@@ -3,7 +3,7 @@
 use std::mem::ManuallyDrop;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
-use krylith::{ApproximateInverse, Matrix, Options};
+use krylith::{ApproximateInverse, Options};
 use numpy::PyArray1;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -13,6 +13,7 @@ use crate::bridge::Bridge;
 use crate::error::exception;
 use crate::matrix::{Operator, entries};
 use crate::settings::{Settings, dictionary, report};
+use crate::system::{AnyMatrix, System};
 
 /// Something that borrows from an operator's arrays, with the operator that keeps them alive.
 struct WithOperator<T> {
@@ -50,7 +51,7 @@ unsafe fn hold<T: Send>(
     py: Python<'_>,
     bridge: &Arc<Bridge>,
     operator: Operator,
-    build: impl FnOnce(Matrix<'static>) -> Result<T, krylith::Error> + Send,
+    build: impl FnOnce(AnyMatrix<'static>) -> Result<T, krylith::Error> + Send,
 ) -> (PyResult<T>, Box<Operator>) {
     let operator = Box::new(operator);
     // SAFETY: the matrix borrows only NumPy's data, which the caller keeps alive through `operator`.
@@ -93,7 +94,7 @@ fn options(settings: Settings<'_>, bridge: &Arc<Bridge>) -> PyResult<Options> {
 pub struct Solver {
     bridge: Arc<Bridge>,
     /// `None` after an update that failed.
-    state: Mutex<Option<WithOperator<krylith::Solver<'static>>>>,
+    state: Mutex<Option<WithOperator<System<'static>>>>,
 }
 
 fn update_failed() -> PyErr {
@@ -103,12 +104,20 @@ fn update_failed() -> PyErr {
 #[pymethods]
 impl Solver {
     #[new]
-    fn new(py: Python<'_>, operator: Operator, settings: Bound<'_, PyDict>) -> PyResult<Self> {
+    fn new(
+        py: Python<'_>,
+        operator: Operator,
+        is_complex: bool,
+        settings: Bound<'_, PyDict>,
+    ) -> PyResult<Self> {
         let bridge = Bridge::new();
         let options = options(Settings(settings), &bridge)?;
         // SAFETY: the solver and the operator go into one `WithOperator`.
-        let (solver, operator) =
-            unsafe { hold(py, &bridge, operator, |a| krylith::Solver::new(a, &options)) };
+        let (solver, operator) = unsafe {
+            hold(py, &bridge, operator, |a| {
+                System::new(a, is_complex, &options)
+            })
+        };
         Ok(Self {
             bridge,
             state: Some(WithOperator::new(solver?, operator)).into(),
@@ -129,13 +138,8 @@ impl Solver {
         let callback = callback.map(|function| bridge.callback(function));
         let (x, found) = bridge.run(py, || {
             let mut x = x0.map_or_else(|| vec![0.0; b.len()], <[f64]>::to_vec);
-            let report = match callback {
-                None => solver.solve_observed(b, &mut x, |_| bridge.flow()),
-                Some(callback) => solver.solve_traced(b, &mut x, |progress, x| {
-                    callback.call(&[x, &[progress.residual]], &mut [])
-                }),
-            };
-            Ok((x, report?))
+            let report = solver.solve(b, &mut x, bridge, callback)?;
+            Ok((x, report))
         })?;
         let shared = report!(py, found);
         Ok(dictionary!(shared,
@@ -194,7 +198,7 @@ impl Inverse {
         // SAFETY: the inverse and the operator go into one `WithOperator`.
         let (inverse, operator) = unsafe {
             hold(py, &bridge, operator, |a| {
-                ApproximateInverse::new(a, &options)
+                ApproximateInverse::new(a.real()?, &options)
             })
         };
         Ok(Self {

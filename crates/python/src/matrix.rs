@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use krylith::Matrix;
+use krylith::complex::{self, Complex64};
 use numpy::{Element, PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
 use crate::bridge::Bridge;
+use crate::system::AnyMatrix;
 
 /// Compressed rows: the number of columns, the offsets, the columns and the values.
 #[derive(FromPyObject)]
@@ -51,33 +54,58 @@ impl<'a> Slices<'a> {
 #[derive(FromPyObject)]
 pub enum Operator {
     Entries(Rows),
-    /// The size, the product, and perhaps a preconditioner.
-    Action(usize, Py<PyAny>, Option<Py<PyAny>>),
+    /// As [`Rows`], with complex values.
+    ComplexEntries(
+        usize,
+        Py<PyArray1<usize>>,
+        Py<PyArray1<u32>>,
+        Py<PyArray1<Complex64>>,
+    ),
+    /// The size, the product, perhaps a preconditioner, and whether they act on complex vectors.
+    Action(usize, Py<PyAny>, Option<Py<PyAny>>, bool),
 }
 
-type Make<'a> = Box<dyn FnOnce() -> Result<Matrix<'a>, krylith::Error> + Send + 'a>;
+type Make<'a> = Box<dyn FnOnce() -> Result<AnyMatrix<'a>, krylith::Error> + Send + 'a>;
 
 impl Operator {
     /// A closure that makes the matrix, to be called on the bridge's pool.
     pub fn maker(&self, py: Python<'_>, bridge: &Arc<Bridge>) -> PyResult<Make<'_>> {
-        let closure = |function: &Py<PyAny>| {
+        let real_closure = |function: &Py<PyAny>| {
             let callback = bridge.callback(function.clone_ref(py));
             move |x: &[f64], y: &mut [f64]| callback.fill(&[x], y)
+        };
+        let complex_closure = |function: &Py<PyAny>| {
+            let apply = real_closure(function);
+            move |x: &[Complex64], y: &mut [Complex64]| apply(cast_slice(x), cast_slice_mut(y))
         };
         Ok(match self {
             Self::Entries(rows) => {
                 let slices = rows.slices(py)?;
-                Box::new(move || slices.matrix())
+                Box::new(move || slices.matrix().map(AnyMatrix::Real))
             }
-            Self::Action(size, product, inverse) => {
-                let (matrix, inverse) = (
-                    Matrix::from_fn(*size, closure(product)),
-                    inverse.as_ref().map(closure),
-                );
-                Box::new(move || match inverse {
-                    Some(inverse) => matrix.with_preconditioner(inverse),
-                    None => Ok(matrix),
+            Self::ComplexEntries(cols, offsets, columns, values) => {
+                let (offsets, columns) = (entries(py, offsets)?, entries(py, columns)?);
+                let values = entries(py, values)?;
+                Box::new(move || {
+                    complex::Matrix::from_csr(*cols, offsets, columns, values)
+                        .map(AnyMatrix::Complex)
                 })
+            }
+            Self::Action(size, product, inverse, false) => {
+                let matrix = Matrix::from_fn(*size, real_closure(product));
+                let matrix = match inverse {
+                    Some(inverse) => matrix.with_preconditioner(real_closure(inverse)),
+                    None => Ok(matrix),
+                };
+                Box::new(move || matrix.map(AnyMatrix::Real))
+            }
+            Self::Action(size, product, inverse, true) => {
+                let matrix = complex::Matrix::from_fn(*size, complex_closure(product));
+                let matrix = match inverse {
+                    Some(inverse) => matrix.with_preconditioner(complex_closure(inverse)),
+                    None => Ok(matrix),
+                };
+                Box::new(move || matrix.map(AnyMatrix::Complex))
             }
         })
     }

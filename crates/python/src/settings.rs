@@ -9,7 +9,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::bridge::Bridge;
+use crate::bridge::{Bridge, Callback};
 use crate::error::exception;
 
 /// Keyword arguments that are taken one by one. `None` leaves the default.
@@ -50,6 +50,10 @@ impl<'py> Settings<'py> {
             *field = choice.parse().map_err(exception)?;
         }
         Ok(())
+    }
+
+    pub fn function(&self, name: &str, bridge: &Arc<Bridge>) -> PyResult<Option<Callback>> {
+        Ok(self.take(name)?.map(|function| bridge.callback(function)))
     }
 
     pub fn vector(&self, name: &str) -> PyResult<Option<Vec<f64>>> {
