@@ -10,15 +10,17 @@ use crate::scalar::Scalar;
 use crate::text::number;
 use crate::{entries, records};
 
+/// The letters for the imaginary unit.
+const UNITS: [char; 4] = ['i', 'j', 'I', 'J'];
+
 /// Whether `lines` hold only numbers, and one of them is complex.
 pub fn recognise(lines: &[&str]) -> bool {
-    let rows = lines.iter().skip_while(|line| is_title(line));
-    let has_unit = |line: &&str| line.contains(['i', 'j']);
-    rows.clone().any(has_unit)
-        && rows
-            .clone()
-            .any(|line| records::cells(line).any(number::is_complex))
-        && rows.into_iter().all(|line| parse_row(line, |_| {}).is_ok())
+    let lines = lines.iter().filter(|line| !records::is_empty(line));
+    let mut rows = lines.skip_while(|line| is_title(line));
+    let has_complex = |line: &&str| {
+        line.contains(UNITS) && records::cells(&line.to_lowercase()).any(number::is_complex)
+    };
+    rows.clone().any(has_complex) && rows.all(|line| parse_row(line, |_| {}).is_ok())
 }
 
 pub fn read(input: Input) -> Result<AnyMatrix> {
@@ -77,7 +79,7 @@ fn parse_row(line: &str, mut take: impl FnMut(Complex64)) -> Result<()> {
 
 fn complex(cell: &str) -> Option<Complex64> {
     let cell = cell.trim_matches(['(', ')']);
-    let Some(sum) = cell.strip_suffix(['i', 'j']).or(cell.strip_suffix("im")) else {
+    let Some(sum) = cell.strip_suffix(UNITS).or(cell.strip_suffix("im")) else {
         return number::real(cell).map(Complex64::from);
     };
     let is_between_parts = |&at: &usize| at > 0 && !sum[..at].ends_with(['e', 'E', 'd', 'D']);

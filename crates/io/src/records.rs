@@ -38,9 +38,9 @@ pub fn read<T: Copy + Send>(
     Ok(stream.items)
 }
 
-/// Whether `line` is a comment, or holds only separators.
+/// Whether `line` is a comment or a Markdown fence, or holds only separators.
 pub fn is_empty(line: &str) -> bool {
-    text::is_comment_or_blank(line) || cells(line).next().is_none()
+    text::is_comment_or_blank(line) || line.starts_with("```") || cells(line).next().is_none()
 }
 
 /// The cells before any comment, between semicolons, or else commas, or else white space.

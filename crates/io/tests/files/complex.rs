@@ -193,3 +193,10 @@ fn every_written_format_reads_back_to_the_same_values() {
         }
     }
 }
+
+#[test]
+fn a_first_row_in_capitals_is_not_taken_for_names() {
+    for text in ["1+2J,3I\n4,5j\n", "```\nI,J\n1+2J,3I\n4,5J\n```\n"] {
+        assert_eq!(rows(text), ["1+2i 0+3i", "4+0i 0+5i"], "{text}");
+    }
+}

@@ -21,6 +21,7 @@ pub fn lines(text: &str) -> String {
 fn abaqus_is_mirrored_unless_it_lists_both_triangles() {
     for text in [
         ABAQUS,
+        &format!("```text / {ABAQUS} / ```"),
         "** Part-1 / *MATRIX / 70,3, 70,3,  4.0e+00 / 70,3, 905,1, -1.0e+00 / 905,1, 905,1,  4.0e+00",
         "Stiffness / 5 1 5 1 4,0 / 5 1 -1 1 -1,0 / -1 1 -1 1 4,0",
     ] {
