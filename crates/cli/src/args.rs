@@ -128,6 +128,9 @@ pub struct Reading {
     /// The matrix's file holds one triangle of a symmetric matrix
     #[arg(long)]
     symmetric: bool,
+    /// The sheet of an .xlsx workbook [default: the first that holds anything]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
 }
 
 impl Reading {
@@ -136,6 +139,7 @@ impl Reading {
         (options.header, options.delimiter) = (self.header, self.delimiter);
         (options.decimal, options.index_base) = (self.decimal, self.index_base);
         options.symmetric = self.symmetric;
+        options.sheet.clone_from(&self.sheet);
         options
     }
 }

@@ -16,6 +16,7 @@ mod ranks;
 mod reader;
 mod run;
 mod style;
+mod tables;
 mod text;
 mod verdict;
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use krylith::io::{
-    self, AnyMatrix, AnySparse, Contents, Dataset, DenseMatrix, ReadOptions, Stored,
+    self, AnyMatrix, AnySparse, Contents, Dataset, DenseMatrix, ReadOptions, Samples, Stored,
 };
 
 use crate::args::Reading;
@@ -17,6 +17,8 @@ pub struct Reader<'a> {
     bar: Bar,
     pub warnings: Vec<String>,
     pub time: Duration,
+    /// The rows that were left out of the table, and so must be of the vectors that go with it.
+    dropped_rows: Vec<usize>,
 }
 
 impl<'a> Reader<'a> {
@@ -26,6 +28,7 @@ impl<'a> Reader<'a> {
             bar,
             warnings: Vec::new(),
             time: Duration::ZERO,
+            dropped_rows: Vec::new(),
         }
     }
 
@@ -36,12 +39,26 @@ impl<'a> Reader<'a> {
         read
     }
 
-    pub fn dataset(&mut self, path: &Path, target: Option<&String>) -> Result<Dataset, Failure> {
+    /// Reads a matrix whose rows are samples, with the response if `target` names it.
+    pub fn samples(
+        &mut self,
+        path: &Path,
+        target: Option<String>,
+        samples: Samples,
+    ) -> Result<Dataset, Failure> {
+        let names_columns = !samples.ignore.is_empty() || !samples.categorical.is_empty();
         let mut dataset = self.timed(path, |mut options| {
-            options.target = target.cloned();
+            (options.target, options.samples) = (target, Some(samples));
             ranks::read_rows(path, &options).unwrap_or_else(|| Ok(options.read(path)?))
         })?;
+        if names_columns && dataset.encoding.is_none() {
+            return Err(Failure::usage(format!(
+                "{}: --ignore and --categorical name a table's columns, but this format has no names",
+                path.display()
+            )));
+        }
         self.warnings.append(&mut dataset.warnings);
+        self.dropped_rows.clone_from(&dataset.dropped_rows);
         Ok(dataset)
     }
 
@@ -95,7 +112,7 @@ impl<'a> Reader<'a> {
         path: Option<&PathBuf>,
         own: usize,
     ) -> Result<Option<DenseMatrix>, Failure> {
-        let (Some(path), rows) = (path, ranks::total(own)) else {
+        let (Some(path), rows) = (path, ranks::total(own) + self.dropped_rows.len()) else {
             return Ok(None);
         };
         let whole = self.timed(path, |options| {
@@ -105,7 +122,9 @@ impl<'a> Reader<'a> {
         self.warnings
             .extend(whole.iter().flat_map(|loaded| loaded.warnings.clone()));
         Ok(Some(ranks::scatter(
-            whole.map_or(column(Vec::new()), |loaded| loaded.matrix),
+            whole.map_or(column(Vec::new()), |loaded| {
+                without_rows(loaded.matrix, &self.dropped_rows)
+            }),
             own,
         )))
     }
@@ -157,6 +176,19 @@ fn only_column(
         ))),
         (_, matrix) => Ok(matrix.map(|matrix| matrix.values)),
     }
+}
+
+/// `dropped` is in ascending order.
+pub fn without_rows(mut matrix: DenseMatrix, dropped: &[usize]) -> DenseMatrix {
+    if !dropped.is_empty() {
+        let mut rows = (0..matrix.rows).cycle();
+        (matrix.values).retain(|_| {
+            rows.next()
+                .is_some_and(|row| dropped.binary_search(&row).is_err())
+        });
+        matrix.rows -= dropped.len();
+    }
+    matrix
 }
 
 pub fn column(values: Vec<f64>) -> DenseMatrix {

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, refuse};
 use crate::matrix::{DenseMatrix, SparseMatrix, Stored};
+use crate::samples::{self, Encoding, Samples};
 
 /// Options for a file that can be read in more than one way. With none set, the file's content
 /// decides.
@@ -24,6 +25,11 @@ pub struct ReadOptions {
     pub cols: Option<usize>,
     /// Whether the file holds one triangle of a symmetric matrix, which is mirrored (`--symmetric`).
     pub symmetric: bool,
+    /// The sheet of a workbook (`--sheet`). The default is the first that holds anything.
+    pub sheet: Option<String>,
+    /// With these, or with `target` or `columns`, a table's rows are samples: its columns may hold
+    /// categories, yes and no, or formatted amounts.
+    pub samples: Option<Samples>,
 }
 
 /// A matrix with whatever else its file holds.
@@ -40,6 +46,10 @@ pub struct Dataset {
     pub right_hand_sides: Option<DenseMatrix>,
     /// The first index that a LIBSVM file was read with.
     pub index_base: Option<u32>,
+    /// How a table of samples became the matrix and the response.
+    pub encoding: Option<Encoding>,
+    /// The table's rows that were left out for missing values, counted from 0.
+    pub dropped_rows: Vec<usize>,
     /// Sentences for the user, each starting with the file's name.
     pub warnings: Vec<String>,
 }
@@ -64,10 +74,32 @@ impl Purpose {
 }
 
 impl ReadOptions {
+    pub(crate) fn is_for_samples(&self) -> bool {
+        self.samples.is_some() || self.target.is_some() || self.columns.is_some()
+    }
+
+    pub(crate) fn sample_options(&self) -> &Samples {
+        self.samples.as_ref().unwrap_or(&samples::DEFAULT)
+    }
+
+    /// The responses that must be there.
+    pub(crate) fn targets(&self) -> impl Iterator<Item = &String> {
+        self.target
+            .iter()
+            .chain(&self.sample_options().more_targets)
+    }
+
     /// The columns that are asked for by name.
     pub(crate) fn wanted(&self) -> impl Iterator<Item = &str> {
-        let columns = self.columns.iter().flatten();
-        self.target.iter().chain(columns).map(|name| name.trim())
+        let samples = self.sample_options();
+        let saved_targets = samples.fitted.iter().flat_map(|fitted| &fitted.targets);
+        let names = self
+            .targets()
+            .chain(self.columns.iter().flatten())
+            .chain(saved_targets);
+        let lists = samples.ignore.iter().chain(&samples.categorical);
+        let listed = lists.flat_map(|list| list.split(',').chain([list.as_str()]));
+        names.map(String::as_str).chain(listed).map(str::trim)
     }
 
     /// Whether `name` is asked for, in any letter case.
@@ -122,6 +154,8 @@ impl Dataset {
             response: None,
             right_hand_sides: None,
             index_base: None,
+            encoding: None,
+            dropped_rows: Vec::new(),
             warnings: Vec::new(),
         }
     }

@@ -16,7 +16,6 @@ const FOREIGN: &[(&[u8], &str)] = &[
     (b"# Created by Octave", "an Octave workspace"),
     (b"\x89HDF", "an HDF5 file"),
     (b"\xd0\xcf\x11\xe0", "an Office document"),
-    (b"PAR1\x15", "a Parquet file"),
     (b"7z\xbc\xaf", "a 7-Zip archive"),
     (b"%PDF", "a PDF document"),
     (
@@ -37,6 +36,7 @@ pub enum Format {
     HypreMatrix,
     HypreVector,
     ComplexTable,
+    Parquet,
     Zip,
     Tar,
     /// Any other text.
@@ -62,6 +62,8 @@ impl Format {
             return Ok(Self::Tar);
         } else if head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06") {
             return Ok(Self::Zip);
+        } else if table::parquet::recognise(head) {
+            return Ok(Self::Parquet);
         } else if let Some(integer_size) = petsc::integer_size(head) {
             return Ok(Self::Petsc(integer_size));
         } else if matlab::recognise(head) {
@@ -150,6 +152,7 @@ impl Format {
             Self::HypreMatrix => Dataset::of(hypre::read_matrix(input)?),
             Self::HypreVector => Dataset::of(hypre::read_vector(input, warnings)?),
             Self::Libsvm => libsvm::read(input, options, warnings)?,
+            Self::Parquet => table::parquet::read(input, options, purpose, warnings)?,
             Self::Table => table::read(input, options, purpose, warnings)?,
             Self::Zip | Self::Tar => refuse!("this is an archive within an archive; unpack it"),
         };

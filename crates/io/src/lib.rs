@@ -52,6 +52,7 @@ pub use read::{read_dense, read_sparse, read_text};
 pub use samples::{Encoding, Missing, Samples, Variable};
 pub use scalar::{RealOrComplex, Scalar};
 pub use symmetry::Symmetry;
+pub use table::split_cells;
 pub use write::{
     doubt_extension, write_complex, write_dense, write_listing, write_sparse, write_table,
     write_text, writes_market,

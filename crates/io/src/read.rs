@@ -125,6 +125,8 @@ impl ReadOptions {
             columns: None,
             cols: None,
             symmetric: false,
+            sheet: None,
+            samples: None,
             ..self.clone()
         }
     }
@@ -167,7 +169,7 @@ impl ReadOptions {
 fn parse(mut input: Input, request: Request, warnings: &mut Vec<String>) -> Result<Contents> {
     request.options.check()?;
     let contents = match Format::recognise(&mut input, request)? {
-        Format::Zip => zip::read(input, Selection::new(request), warnings),
+        Format::Zip => zip::read(input, request, warnings),
         Format::Tar => tar::read(input, Selection::new(request), warnings),
         format => format.read(input, request, warnings),
     }?;

@@ -71,3 +71,13 @@ impl Variable {
         }
     }
 }
+
+/// The options of a table for which none were given.
+pub static DEFAULT: Samples = Samples {
+    more_targets: Vec::new(),
+    ignore: Vec::new(),
+    categorical: Vec::new(),
+    missing: Missing::Error,
+    multiclass: false,
+    fitted: None,
+};

@@ -18,6 +18,10 @@ impl Zip {
             .map_err(damage)
     }
 
+    pub fn into_bytes(self) -> Vec<u8> {
+        self.0.into_inner().into_inner()
+    }
+
     pub fn names(&self) -> Result<Vec<String>> {
         let names = self.0.file_names();
         names

@@ -51,6 +51,8 @@ pub mod throughput {
 
 /// Files to matrices and back. Inputs are recognised by content, and outputs by extension.
 pub mod io {
+    #[doc(hidden)]
+    pub use krylith_io::split_cells;
     pub use krylith_io::{
         AnyMatrix, AnySparse, ComplexDataset, Contents, Dataset, Dense, DenseMatrix, Encoding,
         Error, Loaded, Missing, ReadOptions, RealOrComplex, Samples, Scalar, Sparse, SparseMatrix,

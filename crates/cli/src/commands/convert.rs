@@ -11,6 +11,7 @@ use crate::files::check_outputs;
 use crate::outcome::{Failure, Outcome};
 use crate::run::Shape;
 use crate::style::Style;
+use crate::tables::TableArgs;
 
 /// Convert a matrix to another format
 #[derive(clap::Args)]
@@ -31,6 +32,8 @@ pub struct Args {
     #[arg(long, value_name = "NAME", requires = "rhs")]
     target: Option<String>,
     #[command(flatten)]
+    table: TableArgs,
+    #[command(flatten)]
     reading: Reading,
 }
 
@@ -39,6 +42,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
         check_outputs(args.rhs.iter().chain([&args.output]), [&args.input], style)?;
     let (start, mut options) = (Instant::now(), args.reading.options());
     options.target.clone_from(&args.target);
+    options.samples = args.table.are_given().then(|| args.table.samples());
     let mut contents = options.read_any(&args.input)?;
     let (read, input) = (start.elapsed(), args.input.display());
     let mut warnings = std::mem::take(contents.warnings_mut());

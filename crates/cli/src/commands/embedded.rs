@@ -104,6 +104,8 @@ impl LassoFlags {
         let fitted = Fitted {
             solution: solution.clone(),
             names: None,
+            outputs: None,
+            groups: None,
             first_index,
             lists_path: self.lists_path,
         };

@@ -1,19 +1,26 @@
 //! `krylith lasso`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use krylith::io::{self, DenseMatrix, Stored};
-use krylith::lasso::{self, Design, Folds, Loss, Method, Options, Strength};
+use krylith::io::{self, Dataset, DenseMatrix, Stored};
+use krylith::lasso::{self, Design, Folds, Loss, Method, Model, Options, Strength};
 
-use super::lasso_report::Fitted;
+use super::lasso_report::{Fitted, output_names};
 use crate::args::{SolverArgs, name_tolerance, one_of};
 use crate::job::{Job, Names};
 use crate::outcome::{Failure, Outcome};
 use crate::page::sparsity;
 use crate::ranks;
-use crate::reader::column;
+use crate::reader::{Reader, column, without_rows};
 use crate::run::{Attempt, Shape};
 use crate::style::Style;
+use crate::tables::{self, TableArgs};
+
+/// The name of the last row of a table of coefficients.
+const INTERCEPT: &str = "(intercept)";
+
+/// The extensions of the outputs that name their rows.
+const NAMED_TABLES: &[&str] = &["csv", "tsv"];
 
 /// Fit the Lasso, the elastic net or sparse logistic regression
 ///
@@ -22,7 +29,8 @@ use crate::style::Style;
 #[command(after_help = "Examples:
   krylith lasso houses.csv --target price --standardize --save model.json
   krylith lasso X.mtx y.mtx --alpha-ratio 0.05 -o w.mtx
-  krylith lasso train.svm.bz2 --loss logistic --path 50 --report path.html")]
+  krylith lasso train.svm.bz2 --loss logistic --path 50 --report path.html
+  krylith lasso claims.xlsx --target claims --ignore date --missing mean")]
 pub struct Args {
     /// The design matrix, one row a sample, or - for standard input
     #[arg(value_name = "X")]
@@ -45,15 +53,14 @@ pub struct Args {
     /// Fit this many values of α, from α_max down
     #[arg(long, value_name = "N", conflicts_with = "strength")]
     path: Option<usize>,
-    /// The path's last α over α_max
+    /// The path's last α over α_max [default: 0.01]
     #[arg(
         long,
         value_name = "R",
-        default_value = "0.01",
         conflicts_with = "strength",
         allow_hyphen_values = true
     )]
-    min_ratio: f64,
+    min_ratio: Option<f64>,
     /// Pick α from the path by this many folds
     #[arg(long, value_name = "K", conflicts_with = "strength")]
     cv: Option<usize>,
@@ -93,6 +100,8 @@ pub struct Args {
     #[arg(long, allow_hyphen_values = true)]
     tol: Option<f64>,
     #[command(flatten)]
+    table: TableArgs,
+    #[command(flatten)]
     pub shared: SolverArgs,
 }
 
@@ -112,9 +121,12 @@ impl Args {
             .cv
             .or((single.is_none() && self.path.is_none()).then_some(5))
             .map(Folds::Random);
-        options.strength = single.unwrap_or(Strength::Path {
-            count: self.path.unwrap_or(100),
-            min_ratio: self.min_ratio,
+        options.strength = single.unwrap_or(match (self.path, self.min_ratio) {
+            (None, None) => Strength::Auto,
+            (count, min_ratio) => Strength::Path {
+                count: count.unwrap_or(100),
+                min_ratio: min_ratio.unwrap_or(0.01),
+            },
         });
         (options.seed, options.loss, options.l1_ratio) = (self.seed, self.loss, self.l1_ratio);
         options.is_tolerance_named = name_tolerance(&mut options.tol, self.tol);
@@ -124,106 +136,132 @@ impl Args {
             (self.shared.max_iter, self.shared.time_limit);
         options
     }
+
+    fn check(&self) -> Result<(), Failure> {
+        let cause = if self.lists_path() && self.save.is_some() {
+            "--save keeps one model, and --path fits many: add --cv to pick one"
+        } else {
+            return Ok(());
+        };
+        Err(Failure::usage(cause))
+    }
+
+    fn read_dataset(&self, read: &mut Reader) -> Result<Dataset, Failure> {
+        let mut samples = self.table.samples();
+        samples.multiclass = self.loss == Loss::Multinomial;
+        read.samples(&self.matrix, self.target.clone(), samples)
+    }
 }
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
-    let (shared, mut options) = (&args.shared, args.options());
-    let lists_path = args.lists_path();
-    if lists_path && args.save.is_some() {
-        return Err(Failure::usage(
-            "--save keeps one model, and --path fits many: add --cv to pick one",
-        ));
-    }
-    let inputs = [&args.response, &args.weights].into_iter().flatten();
-    let mut job = Job::new(
-        shared,
-        style,
-        inputs.chain([&args.matrix]),
-        args.save.as_ref(),
-    )?;
+    args.check()?;
+    let (shared, mut options, lists_path) = (&args.shared, args.options(), args.lists_path());
+    let inputs = [&args.response, &args.weights];
+    let inputs = inputs.into_iter().flatten().chain([&args.matrix]);
+    let mut job = Job::new(shared, style, inputs, args.save.as_ref())?;
     options.hardware = job.hardware();
-    let mut dataset = job.read.dataset(&args.matrix, args.target.as_ref())?;
+    let mut dataset = args.read_dataset(&mut job.read)?;
     let y = job
         .read
         .response(args.response.as_ref(), &mut dataset, "response")?;
-    let shape = Shape::new(dataset.matrix.shape(), dataset.matrix.nonzeros());
     options.weights = job.read.row_vector(args.weights.as_ref(), y.len())?;
-    options.start = job.read.vector(shared.x0.as_ref(), shape.cols)?;
+    options.start = read_start(&mut job.read, shared.x0.as_ref(), dataset.matrix.shape().1)?;
+    let shape = Shape::new(dataset.matrix.shape(), dataset.matrix.nonzeros());
     let (x, names) = (
         Design::from_stored(&dataset.matrix)?,
         dataset.names.as_deref(),
     );
+    // Only a table that names its rows can tell the intercept from a coefficient.
+    let names_rows = |path: &PathBuf| names.is_some() && tables::has_extension(path, NAMED_TABLES);
+    let writes_intercept = options.intercept && shared.output.as_ref().is_some_and(names_rows);
 
-    let mut all = Vec::new();
+    let (mut all, groups) = (Vec::new(), options.groups.clone());
     let kept = job.compare(&args.method, |job, method| {
         options.method = method;
         let (solution, history) = job.watch(options.tol, |observer| {
             lasso::fit_observed(&x, &y, &options, observer)
         });
+        let solution = solution?;
         let fitted = Fitted {
-            solution: solution?,
+            outputs: output_names(&solution.chosen().model, dataset.encoding.as_ref()),
+            solution,
             names,
+            groups: groups.as_deref(),
             first_index: dataset.index_base.unwrap_or(1),
             lists_path,
         };
-        let result = match (shared.output.as_ref(), lists_path) {
-            (None, _) => column(Vec::new()),
-            (Some(_), false) => column(fitted.solution.chosen().model.coefficients()),
-            (Some(_), true) => ranks::agree(whole_path(&fitted.solution.path, shape.cols))?,
+        let result = match shared.output {
+            None => column(Vec::new()),
+            Some(_) => ranks::agree(coefficients(fitted.results(), writes_intercept))?,
         };
         let runs = vec![fitted.describe(history)];
         all.push(fitted);
         Ok(Attempt { runs, result })
     })?;
 
-    let (fitted, mut saved) = (&all[kept], Ok(()));
-    if let Some(path) = args.save.as_ref().filter(|_| ranks::is_first()) {
-        let mut model = fitted.solution.chosen().model.clone();
-        (model.names, model.index_base) = (dataset.names.clone(), dataset.index_base);
-        saved = io::write_text(path, &model.to_json());
-    }
-    ranks::agree(saved.map_err(Failure::from))?;
-    let header: Vec<String> = match lists_path {
-        true => fitted
-            .solution
-            .path
-            .iter()
-            .map(|fit| format!("alpha={:e}", fit.model.alpha))
-            .collect(),
-        false => vec!["coefficient".to_owned()],
-    };
+    let fitted = &all[kept];
+    let path = args.save.as_ref().filter(|_| ranks::is_first());
+    let model = &fitted.solution.chosen().model;
+    ranks::agree(path.map_or(Ok(()), |path| save(path, model.clone(), &dataset)))?;
+    let intercept = writes_intercept.then(|| INTERCEPT.to_owned());
+    let rows: Option<Vec<_>> = names.map(|names| names.iter().cloned().chain(intercept).collect());
+    let header = fitted.header();
     let names = Names {
-        rows: names,
+        rows: rows.as_deref(),
         columns: names.map(|_| &header[..]),
     };
-    job.finish(
-        format!("krylith lasso {}", args.matrix.display()),
-        shape,
-        names,
-        |page| {
-            fitted.draw(page);
-            if let Stored::Sparse(x) = &dataset.matrix {
-                page.figure("Sparsity", &sparsity(x));
-            }
-        },
-    )
+    let title = format!("krylith lasso {}", args.matrix.display());
+    job.finish(title, shape, names, |page| {
+        fitted.draw(page);
+        if let Stored::Sparse(x) = &dataset.matrix {
+            page.figure("Sparsity", &sparsity(x));
+        }
+    })
 }
 
-/// One column for each α.
-fn whole_path(path: &[lasso::Fit], features: usize) -> Result<DenseMatrix, Failure> {
+/// The coefficients to start from, without the row for the intercept that `-o` adds to a table.
+fn read_start(
+    read: &mut Reader,
+    path: Option<&PathBuf>,
+    features: usize,
+) -> Result<Option<Vec<f64>>, Failure> {
+    let has_intercept = |path: &PathBuf| {
+        tables::has_extension(path, NAMED_TABLES)
+            && path.is_file()
+            && io::read_text(path).is_ok_and(|text| text.contains(INTERCEPT))
+    };
+    let surplus = Vec::from_iter(path.is_some_and(has_intercept).then_some(features));
+    let start = read.vectors(path, Some(features + surplus.len()))?;
+    Ok(start.map(|start| without_rows(start, &surplus).values))
+}
+
+fn save(path: &Path, mut model: Model, dataset: &Dataset) -> Result<(), Failure> {
+    (model.names, model.index_base) = (dataset.names.clone(), dataset.index_base);
+    let mut encoding = dataset.encoding.clone().unwrap_or_default();
+    // A regression on 0 and 1 predicts numbers, whatever they were called.
+    encoding.labels.take_if(|_| model.all_classes().is_empty());
+    model.encoding = Some(encoding);
+    Ok(io::write_text(path, &model.to_json())?)
+}
+
+/// One column for each output of each fit.
+fn coefficients(fits: &[lasso::Fit], with_intercept: bool) -> Result<DenseMatrix, Failure> {
+    let (features, outputs) = (fits[0].model.features, fits[0].model.outputs());
+    let (rows, cols) = (features + usize::from(with_intercept), outputs * fits.len());
     let mut values = Vec::new();
-    values
-        .try_reserve_exact(features * path.len())
-        .map_err(|_| {
-            Failure::system(format!(
-                "{features} × {} coefficients do not fit in memory: shorten the path",
-                path.len()
-            ))
-        })?;
-    values.extend(path.iter().flat_map(|fit| fit.model.coefficients()));
-    Ok(DenseMatrix {
-        rows: features,
-        cols: path.len(),
-        values,
-    })
+    values.try_reserve_exact(rows * cols).map_err(|_| {
+        Failure::system(format!(
+            "{features} × {cols} coefficients do not fit in memory: shorten the path"
+        ))
+    })?;
+    for (selected, intercept) in fits
+        .iter()
+        .flat_map(|fit| (0..outputs).map(|k| fit.model.output(k)))
+    {
+        let start = values.len();
+        values.resize(start + features, 0.0);
+        selected.iter().for_each(|&(j, w)| values[start + j] = w);
+        values.extend(with_intercept.then_some(intercept));
+    }
+    Ok(DenseMatrix { rows, cols, values })
 }

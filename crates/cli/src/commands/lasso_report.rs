@@ -1,7 +1,10 @@
 //! What `krylith lasso` says of its models.
 
+use std::collections::BTreeSet;
+
 use krylith::Progress;
-use krylith::lasso::{Fit, Loss, Solution, Validation};
+use krylith::io::Encoding;
+use krylith::lasso::{Fit, Loss, Model, Solution, Validation};
 use serde_json::{Value, json};
 
 use crate::page::{Axis, Page, Series, lines};
@@ -16,24 +19,108 @@ const NAMED: usize = 7;
 pub struct Fitted<'a> {
     pub solution: Solution,
     pub names: Option<&'a [String]>,
+    /// The names of several responses or classes.
+    pub outputs: Option<Vec<String>>,
+    /// Each column's group.
+    pub groups: Option<&'a [usize]>,
     /// The number that the file gives its first column.
     pub first_index: u32,
     /// Whether the result is the whole path rather than one model.
     pub lists_path: bool,
 }
 
+/// A coefficient's place in a model.
+#[derive(Clone, Copy)]
+struct Term {
+    column: usize,
+    output: usize,
+}
+
 /// The non-zero coefficients, from the largest in magnitude down.
-fn largest(fit: &Fit) -> Vec<(usize, f64)> {
-    let mut selected = fit.model.selected.clone();
-    selected.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-    selected
+fn largest(model: &Model) -> Vec<(Term, f64)> {
+    let of_output = |output| {
+        let (selected, _) = model.output(output);
+        (selected.iter()).map(move |&(column, value)| (Term { column, output }, value))
+    };
+    let mut terms: Vec<_> = (0..model.outputs()).flat_map(of_output).collect();
+    terms.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    terms
+}
+
+/// The columns that any output selects.
+fn selected(model: &Model) -> BTreeSet<usize> {
+    let terms = (0..model.outputs()).flat_map(|k| model.output(k).0);
+    terms.map(|&(column, _)| column).collect()
+}
+
+/// A class as the table spelt it, or else its number.
+pub fn class_name(class: f64, encoding: Option<&Encoding>) -> String {
+    let label = encoding.and_then(|encoding| encoding.labels.as_ref()?.get(class as usize));
+    label.cloned().unwrap_or_else(|| class.to_string())
+}
+
+/// What a model's classes or responses are called, if it has several outputs.
+pub fn output_names(model: &Model, encoding: Option<&Encoding>) -> Option<Vec<String>> {
+    let name = |k: usize| match model.all_classes().get(k) {
+        Some(&class) => class_name(class, encoding),
+        None => (encoding.and_then(|encoding| encoding.targets.get(k).cloned()))
+            .unwrap_or_else(|| format!("response {}", k + 1)),
+    };
+    (model.outputs() > 1).then(|| (0..model.outputs()).map(name).collect())
 }
 
 impl Fitted<'_> {
-    fn name(&self, column: usize) -> String {
-        self.names.map_or_else(
+    /// The fits that `-o` holds.
+    pub fn results(&self) -> &[Fit] {
+        match self.lists_path {
+            true => &self.solution.path,
+            false => std::slice::from_ref(self.solution.chosen()),
+        }
+    }
+
+    /// The header of a table of their coefficients.
+    pub fn header(&self) -> Vec<String> {
+        let of_fit = |fit: &Fit| {
+            let alpha = format!("alpha={:e}", fit.model.alpha);
+            match (&self.outputs, self.lists_path) {
+                (None, false) => vec!["coefficient".to_owned()],
+                (None, true) => vec![alpha],
+                (Some(names), false) => names.clone(),
+                (Some(names), true) => names.iter().map(|name| format!("{name} {alpha}")).collect(),
+            }
+        };
+        let columns = self.results().iter().flat_map(of_fit);
+        ["name".to_owned()].into_iter().chain(columns).collect()
+    }
+
+    fn name(&self, Term { column, output }: Term) -> String {
+        let name = self.names.map_or_else(
             || format!("column {}", column + self.first_index as usize),
             |names| names[column].clone(),
+        );
+        match &self.outputs {
+            Some(outputs) => format!("{name}, for {}", outputs[output]),
+            None => name,
+        }
+    }
+
+    /// How many columns the model selects, and how many groups.
+    fn size(&self, model: &Model) -> String {
+        let columns = selected(model);
+        let size = format!(
+            "{} of {} columns",
+            count(columns.len()),
+            count(model.features)
+        );
+        let Some(groups) = self.groups else {
+            return size;
+        };
+        let chosen: BTreeSet<_> = columns.iter().map(|&column| groups[column]).collect();
+        let all: BTreeSet<_> = groups.iter().collect();
+        format!(
+            "{size} in {} of {} groups",
+            count(chosen.len()),
+            count(all.len())
         )
     }
 
@@ -77,11 +164,22 @@ impl Fitted<'_> {
         let mut fields = json!({
             "gap": field(|fit| fit.gap.into()),
             "alpha": field(|fit| fit.model.alpha.into()),
-            "intercept": field(|fit| fit.model.intercept.into()),
+            "intercept": field(|fit| match fit.model.outputs() {
+                1 => fit.model.intercept.into(),
+                _ => fit.model.intercepts().into(),
+            }),
             "objective": field(|fit| fit.objective.into()),
-            "selected": field(|fit| fit.model.selected.len().into()),
+            "selected": field(|fit| selected(&fit.model).len().into()),
             "alpha_max": report.alpha_max,
         });
+        if let Some(names) = &self.outputs {
+            let is_classifier = self.solution.chosen().model.loss() == Loss::Multinomial;
+            fields[if is_classifier {
+                "classes"
+            } else {
+                "responses"
+            }] = names.clone().into();
+        }
         if let Some(validation) = validation {
             fields["alpha_1se"] = self.alpha(validation.one_standard_error).into();
             fields["cv"] = json!({
@@ -144,27 +242,29 @@ impl Fitted<'_> {
                 format!(
                     "α = {} is within one standard error, and selects {}",
                     number(simpler.alpha, 4),
-                    count(simpler.selected.len())
+                    count(selected(simpler).len())
                 ),
             ));
         }
-        let [intercept, objective] = [model.intercept, *objective].map(|value| number(value, 6));
+        let intercept = match model.outputs() {
+            1 => format!("intercept {}", number(model.intercept, 6)),
+            outputs if model.loss() == Loss::Multinomial => format!("{outputs} classes"),
+            outputs => format!("{outputs} responses"),
+        };
+        let (size, objective) = (self.size(model), number(*objective, 6));
         lines.push((
             "model",
-            format!(
-                "{} of {} columns, intercept {intercept}, objective {objective}",
-                count(model.selected.len()),
-                count(model.features)
-            ),
+            format!("{size}, {intercept}, objective {objective}"),
         ));
-        for (k, (column, value)) in largest(self.solution.chosen())
-            .into_iter()
-            .take(LISTED)
-            .enumerate()
-        {
+        let intercepts = self.outputs.iter().flatten().zip(model.intercepts());
+        for (k, (name, value)) in intercepts.take(LISTED).enumerate() {
+            let label = if k == 0 { "intercepts" } else { "" };
+            lines.push((label, format!("{name}: {}", number(value, 6))));
+        }
+        for (k, (term, value)) in largest(model).into_iter().take(LISTED).enumerate() {
             lines.push((
                 if k == 0 { "largest" } else { "" },
-                format!("{}: {}", self.name(column), number(value, 4)),
+                format!("{}: {}", self.name(term), number(value, 4)),
             ));
         }
         lines
@@ -173,7 +273,11 @@ impl Fitted<'_> {
     fn error_name(&self) -> &'static str {
         match self.solution.chosen().model.loss() {
             Loss::Logistic => "mean logistic loss",
-            _ => "mean squared error",
+            Loss::Squared => "mean squared error",
+            Loss::Poisson => "mean Poisson half-deviance",
+            Loss::Huber => "mean Huber loss",
+            Loss::Multinomial => "mean cross-entropy",
+            _ => "mean loss",
         }
     }
 
@@ -218,19 +322,19 @@ impl Fitted<'_> {
             );
         }
         if path.len() > 1 {
-            let coefficient = |k: usize, column| {
-                let selected = &path[k].model.selected;
+            let coefficient = |k: usize, Term { column, output }| {
+                let (selected, _) = path[k].model.output(output);
                 selected
                     .binary_search_by_key(&column, |entry| entry.0)
                     .map_or(0.0, |place| selected[place].1)
             };
-            let curve = |(rank, (column, _))| {
+            let curve = |(rank, (term, _))| {
                 Series::line(
-                    (rank < NAMED).then(|| self.name(column)),
-                    along(&|k| coefficient(k, column)),
+                    (rank < NAMED).then(|| self.name(term)),
+                    along(&|k| coefficient(k, term)),
                 )
             };
-            let mut curves: Vec<_> = largest(self.solution.chosen())
+            let mut curves: Vec<_> = largest(&self.solution.chosen().model)
                 .into_iter()
                 .take(DRAWN)
                 .enumerate()

@@ -13,6 +13,7 @@ use crate::page::sparsity;
 use crate::reader::initial_guess;
 use crate::run::{Run, Shape, run_of};
 use crate::style::Style;
+use crate::tables::TableArgs;
 use crate::text::{count, number};
 
 /// Solve a linear least-squares problem
@@ -47,6 +48,8 @@ pub struct Args {
     #[arg(long, allow_hyphen_values = true)]
     rtol: Option<f64>,
     #[command(flatten)]
+    table: TableArgs,
+    #[command(flatten)]
     pub shared: SolverArgs,
 }
 
@@ -62,7 +65,9 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     options.is_tolerance_named = name_tolerance(&mut options.rtol, args.rtol);
     (options.time_limit, options.hardware) = (shared.time_limit, job.hardware());
 
-    let mut dataset = job.read.dataset(&args.matrix, args.target.as_ref())?;
+    let mut dataset = job
+        .read
+        .samples(&args.matrix, args.target.clone(), args.table.samples())?;
     let (rows, cols) = dataset.matrix.shape();
     if rows == 0 || cols == 0 {
         return Err(Failure::usage(format!(
@@ -72,7 +77,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     }
     let b = match job
         .read
-        .vectors(args.rhs.as_ref(), Some(rows))?
+        .row_vectors(args.rhs.as_ref(), rows)?
         .or(dataset.right_hand_sides.take())
     {
         Some(b) => b.values,

@@ -13,6 +13,7 @@ use crate::page::sparsity;
 use crate::reader::column;
 use crate::run::{Attempt, Shape, run_of};
 use crate::style::Style;
+use crate::tables::TableArgs;
 use crate::text::{count, number};
 
 /// Minimise a smooth objective built on a sparse matrix
@@ -67,6 +68,8 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     max_eval: Option<usize>,
     #[command(flatten)]
+    table: TableArgs,
+    #[command(flatten)]
     pub shared: SolverArgs,
 }
 
@@ -92,7 +95,9 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     (options.max_iterations, options.max_evaluations) = (shared.max_iter, args.max_eval);
     (options.time_limit, options.hardware) = (shared.time_limit, job.hardware());
 
-    let mut dataset = job.read.dataset(&args.matrix, args.target.as_ref())?;
+    let mut dataset = job
+        .read
+        .samples(&args.matrix, args.target.clone(), args.table.samples())?;
     let b = job
         .read
         .response(args.rhs.as_ref(), &mut dataset, "vector b")?;

@@ -10,3 +10,4 @@ mod solve;
 mod support;
 #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
 mod systems;
+mod tables;

@@ -24,7 +24,7 @@ fn lasso_gives_the_documented_fields_and_names_its_coefficients() {
         format!("{FIRST_KEYS} gap alpha intercept objective selected alpha_max {LAST_KEYS}")
     );
     assert!(json["intercept"] == 11.0 && json["selected"] == 1 && json["alpha_max"] == 3.0);
-    assert_near(&folder.values("w.csv"), &[2.0, 0.0]);
+    assert_near(&folder.values("w.csv"), &[2.0, 0.0, 11.0]);
     assert!(
         folder.read("w.csv").contains("'=size"),
         "a spreadsheet must not see a formula"

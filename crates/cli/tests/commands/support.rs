@@ -58,6 +58,20 @@ impl Folder {
     pub fn json(&self, line: &str, code: i32) -> Value {
         parsed(&self.run(&format!("{line} --json")), code)
     }
+
+    #[track_caller]
+    pub fn assert_refuses(&self, line: &str, cause: &str) {
+        let error = &self.json(line, 2)["error"];
+        assert!(error.as_str().unwrap().contains(cause), "{line}: {error}");
+    }
+}
+
+/// A number, or those in nested lists.
+pub fn numbers(json: &Value) -> Vec<f64> {
+    match json.as_array() {
+        Some(items) => items.iter().flat_map(numbers).collect(),
+        None => vec![json.as_f64().unwrap()],
+    }
 }
 
 #[track_caller]

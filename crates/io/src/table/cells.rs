@@ -13,7 +13,7 @@ pub enum Separator {
 }
 
 /// A cell without its quotes and the white space around it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Cell<'a> {
     pub text: &'a str,
     pub quoted: bool,
@@ -71,6 +71,30 @@ impl Cells<'_> {
 }
 
 impl Separator {
+    /// Those that are detected, from the one that is least likely to be part of a cell.
+    pub const ALL: [Self; 5] = [
+        Self::Mark(';'),
+        Self::Mark('\t'),
+        Self::Mark('|'),
+        Self::Mark(','),
+        Self::Blanks,
+    ];
+
+    /// The one that `--delimiter` names.
+    pub fn of(mark: char) -> Self {
+        if mark == ' ' {
+            Self::Blanks
+        } else {
+            Self::Mark(mark)
+        }
+    }
+
+    /// Whether `line` has `width` cells, or had before tabs at its end were trimmed.
+    pub fn may_have_width(self, line: &str, width: usize) -> bool {
+        let count = self.split(line).count();
+        count == width || self.is_tab() && (2..width).contains(&count)
+    }
+
     pub fn split(self, line: &str) -> Cells<'_> {
         Cells {
             separator: self,

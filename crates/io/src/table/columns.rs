@@ -1,112 +1,134 @@
-//! Chooses which of a table's columns form the matrix, and which is the response.
+//! Chooses which of a table's columns form the matrix, and which are responses.
 
-use std::collections::{HashMap, HashSet};
-
-use super::frame::Frame;
-use super::names;
-use crate::dataset::{Purpose, ReadOptions};
-use crate::error::{Error, Result, quoted, refuse};
+use super::lookup::Lookup;
+use super::{names, notes};
+use crate::dataset::ReadOptions;
+use crate::error::{Result, quoted, refuse};
 
 /// Column indices count from 0, and include the column of row labels.
 pub struct Columns {
     /// The columns of the matrix, in its order.
     pub kept: Vec<usize>,
-    pub target: Option<usize>,
+    targets: Vec<usize>,
+    /// Those that are read as text even where they hold numbers, in ascending order.
+    texts: Vec<usize>,
     /// A name for every column of the table.
     names: Option<Vec<String>>,
     /// The first column that is not the row labels.
     first: usize,
+    have_model: bool,
 }
 
 impl Columns {
-    pub fn choose(
-        frame: &Frame,
-        options: &ReadOptions,
-        purpose: Purpose,
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
-        let first = usize::from(frame.labelled);
-        let mut columns = Self {
-            kept: (first..frame.width).collect(),
-            target: None,
-            names: frame.names.clone(),
+    /// Every column but the row labels.
+    pub fn all(width: usize, labelled: bool, names: Option<Vec<String>>) -> Self {
+        let first = usize::from(labelled);
+        Self {
+            kept: (first..width).collect(),
+            targets: Vec::new(),
+            texts: Vec::new(),
+            names,
             first,
-        };
-        if purpose != Purpose::Dataset {
-            return Ok(columns);
+            have_model: false,
         }
-        let (Some(names), Some(heading)) = (&mut columns.names, frame.heading) else {
-            return check_unnamed(frame, options, warnings).map(|()| columns);
-        };
-        let corner = names[0].to_lowercase();
-        if frame.labelled && options.columns.is_none() && !matches!(&*corner, "" | "unnamed: 0") {
-            let name = quoted(&names[0]);
-            warnings.push(format!(
-                "the column {name} was taken for row labels, and left out"
-            ));
-        }
-        for (name, number) in names.iter_mut().zip(1..).skip(first) {
-            if name.is_empty() {
-                *name = format!("column {number}");
+    }
+
+    /// Narrows the columns to those that the options ask for.
+    pub fn choose(&mut self, options: &ReadOptions, warnings: &mut Vec<String>) -> Result<()> {
+        if let Some(names) = &mut self.names {
+            let is_usual = names[0].is_empty() || names::is_saved_index(&names[0]);
+            if self.first == 1 && options.columns.is_none() && !is_usual {
+                let name = quoted(&names[0]);
+                let remedy = match options.is_for_samples() {
+                    true => "; --ignore says so, and --categorical fits each of its values",
+                    false => "",
+                };
+                warnings.push(format!(
+                    "the column {name} was taken for row labels, and left out{remedy}"
+                ));
             }
+            for (name, number) in names.iter_mut().zip(1..).skip(self.first) {
+                if name.is_empty() {
+                    *name = format!("column {number}");
+                }
+            }
+            self.select(options, warnings)?;
         }
-        (columns.select(options, warnings)).map_err(|error| error.at_line(heading.number))?;
-        Ok(columns)
+        if let Some(fitted) = &options.sample_options().fitted {
+            let (expected, found) = (fitted.variables.len(), self.kept.len());
+            if expected > 0 && expected != found {
+                refuse!("expected {expected} columns to match the model, found {found}");
+            }
+            let variables = self.kept.iter().zip(&fitted.variables);
+            let categories = variables.filter(|(_, variable)| variable.levels.is_some());
+            self.texts.extend(categories.map(|(&column, _)| column));
+            self.texts
+                .extend(self.targets.iter().filter(|_| fitted.labels.is_some()));
+            self.have_model = true;
+        }
+        self.texts.sort_unstable();
+        Ok(())
     }
 
     fn select(&mut self, options: &ReadOptions, warnings: &mut Vec<String>) -> Result<()> {
-        let names = self.names.as_deref().unwrap_or_default();
-        let mut places: HashMap<&str, Vec<usize>> = HashMap::new();
-        for &column in &self.kept {
-            places.entry(&names[column]).or_default().push(column);
+        let (names, samples) = (
+            self.names.as_deref().unwrap_or_default(),
+            options.sample_options(),
+        );
+        let mut lookup = Lookup::new(names, self.first, options);
+        self.targets = lookup.each(options.targets())?;
+        if let (Some(fitted), []) = (&samples.fitted, &self.targets[..]) {
+            self.targets = lookup.each(&fitted.targets).unwrap_or_default();
         }
-        // A name may match in another letter case, if only one column matches so.
-        let wanted: HashSet<_> = options.wanted().collect();
-        let mut unclaimed: HashMap<String, Vec<&str>> = HashMap::new();
-        for &name in places.keys().filter(|&name| !wanted.contains(name)) {
-            unclaimed
-                .entry(name.to_ascii_lowercase())
-                .or_default()
-                .push(name);
+        self.texts = lookup.listed(&samples.categorical)?;
+        let ignored = lookup.listed(&samples.ignore)?;
+        self.kept
+            .retain(|j| !self.targets.contains(j) && !ignored.contains(j));
+        if options.columns.is_none() && options.is_for_samples() {
+            let is_index =
+                |j: &mut usize| names::is_saved_index(&names[*j]) && !self.texts.contains(j);
+            let indices: Vec<_> = self.kept.extract_if(.., is_index).collect();
+            warnings.extend((!indices.is_empty()).then(|| {
+                let list = notes::list(indices.iter().map(|&j| quoted(&names[j])));
+                format!("a saved row index was left out: {list}")
+            }));
         }
-        let mut respelt = None;
-        let mut look_up = |name: &str| {
-            places
-                .get(name)
-                .or_else(|| match unclaimed.remove(&name.to_ascii_lowercase())?[..] {
-                    [other] => {
-                        respelt.get_or_insert_with(|| {
-                            format!("{} was taken for {}", quoted(other), quoted(name))
-                        });
-                        places.get(other)
-                    }
-                    _ => None,
-                })
+        self.kept = match &options.columns {
+            Some(wanted) => lookup.each(wanted)?,
+            // This refuses two columns of one name.
+            None => lookup.each(self.kept.iter().map(|&j| &names[j]))?,
         };
-        let mut find = |name: &String| match look_up(name.trim()).map(Vec::as_slice) {
-            Some(&[column]) => Ok(column),
-            Some(&[first, second, ..]) => refuse!(
-                "columns {} and {} are both named {}; give each its own name",
-                first + 1,
-                second + 1,
-                quoted(name)
-            ),
-            _ => {
-                let suggestion = names::suggest(name, &names[self.first..]);
-                refuse!("no column is named {}; {suggestion}", quoted(name))
-            }
-        };
-        self.target = options.target.as_ref().map(&mut find).transpose()?;
-        let kept = options.columns.as_deref().unwrap_or(&names[self.first..]);
-        self.kept = kept.iter().map(find).collect::<Result<_>>()?;
-        warnings.extend(respelt.map(|how| format!("letter case was ignored: the column {how}")));
-        if options.columns.is_none() {
-            self.kept.retain(|&column| Some(column) != self.target);
-        }
+        warnings.extend(lookup.into_warning());
         if self.kept.is_empty() {
             refuse!("no column is left for the matrix");
         }
         Ok(())
+    }
+
+    /// The columns of the matrix, and then the responses.
+    pub fn chosen(&self) -> impl Iterator<Item = usize> {
+        self.kept.iter().chain(&self.targets).copied()
+    }
+
+    pub fn is_target(&self, column: usize) -> bool {
+        self.targets.contains(&column)
+    }
+
+    pub fn needs_text(&self, column: usize) -> bool {
+        self.texts.binary_search(&column).is_ok()
+    }
+
+    /// Whether they are read for a prediction.
+    pub fn have_model(&self) -> bool {
+        self.have_model
+    }
+
+    /// Its name in the header, or else its number.
+    pub fn name(&self, column: usize) -> String {
+        match &self.names {
+            Some(names) => names[column].clone(),
+            None => format!("column {}", column + 1 - self.first),
+        }
     }
 
     pub fn have_names(&self) -> bool {
@@ -125,33 +147,5 @@ impl Columns {
             Some(names) => format!("column {}: {entry}", quoted(&names[column])),
             None => entry,
         }
-    }
-}
-
-/// The error for asking a table without names for a named column. It mentions a header that was not
-/// used.
-fn check_unnamed(frame: &Frame, options: &ReadOptions, warnings: &mut Vec<String>) -> Result<()> {
-    let count = |text| frame.separator.filled_cells(text).len();
-    let misfit = frame.heading.filter(|line| count(line.text) > 1);
-    if let Some(line) = misfit {
-        let (names, width) = (count(line.text), frame.width);
-        let cause = format!("has {names} names, but the first row has {width} cells");
-        let cells = frame.separator.split(line.text);
-        let is_wanted = |name: String| options.wants(&name);
-        if options.target.is_some() || cells.map(names::of).any(is_wanted) {
-            return Err(Error::invalid(format!("the header {cause}")).at_line(line.number));
-        }
-        warnings.push(format!(
-            "line {} was taken for a title: it {cause}",
-            line.number
-        ));
-    }
-    match &options.target {
-        Some(target) => refuse!(
-            "--target asks for the column {}, but no header was found; \
-             if the first row holds the names, give --header yes",
-            quoted(target)
-        ),
-        None => Ok(()),
     }
 }

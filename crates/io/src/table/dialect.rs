@@ -1,9 +1,15 @@
 //! Working out a table's separator and decimal mark.
 
+use std::cmp::Reverse;
+use std::collections::HashSet;
+
 use rayon::prelude::*;
 
+use super::amounts;
 use super::cells::{Cell, Separator};
-use super::lines::Line;
+use super::grid::DecimalMarks;
+use super::lines::{Line, SEARCHED_LINES};
+use super::names;
 use crate::dataset::ReadOptions;
 use crate::error::{Error, Result, quoted, refuse};
 use crate::text::number;
@@ -15,11 +21,13 @@ const SEMICOLON: Separator = Separator::Mark(';');
 pub struct Dialect {
     pub separator: Separator,
     pub decimal_comma: bool,
+    pub marks: DecimalMarks,
 }
 
 impl Dialect {
     pub fn detect(
         lines: &[Line],
+        separator: Option<Separator>,
         options: &ReadOptions,
         demanded: Option<usize>,
         warnings: &mut Vec<String>,
@@ -29,9 +37,8 @@ impl Dialect {
         let Some(last) = lines.last() else {
             refuse!("the file holds no numbers");
         };
-        let separator = match options.delimiter {
-            Some(' ') => Separator::Blanks,
-            Some(mark) => Separator::Mark(mark),
+        let separator = match separator {
+            Some(separator) => separator,
             None => {
                 let mut separator = separator_of(last.text);
                 // A last line with a single number gives no evidence about commas, so an earlier
@@ -49,43 +56,87 @@ impl Dialect {
         };
         let decimal_comma = match options.decimal {
             Some(mark) => mark == ',',
-            None => has_decimal_commas(lines, separator)?,
+            None => has_decimal_commas(lines, separator, options.is_for_samples())?,
         };
         if separator == SEMICOLON && options.decimal.is_none() && !decimal_comma {
             warnings.extend(doubt_points(lines));
         }
+        let marks = match options.decimal {
+            Some(mark) => DecimalMarks::Only(mark),
+            None if decimal_comma => DecimalMarks::Only(','),
+            None if separator == SEMICOLON => DecimalMarks::Either,
+            None => DecimalMarks::PointFirst,
+        };
         Ok(Self {
             separator,
             decimal_comma,
+            marks,
         })
     }
 
+    /// The value of a number with this decimal mark, which may be NaN or infinite.
+    pub fn value(self, text: &str) -> Option<f64> {
+        match self.decimal_comma {
+            false => number::real(text),
+            true if text.contains('.') => None,
+            true => number::real(&text.replace(',', ".")),
+        }
+    }
+
     pub fn number(self, text: &str) -> Result<f64> {
-        let value = if !self.decimal_comma {
-            number::real(text)
-        } else if text.contains('.') && number::real(text).is_some() {
+        if self.decimal_comma && text.contains('.') && number::real(text).is_some() {
             refuse!(
                 "{} has a point, but the decimal mark is the comma; \
                  use one decimal mark and no thousands separators",
                 quoted(text)
             );
-        } else {
-            number::real(&text.replace(',', "."))
-        };
-        value.ok_or_else(|| number::not_a_number(text))
+        }
+        self.value(text).ok_or_else(|| number::not_a_number(text))
     }
 }
 
+/// The separator of a table whose cells may hold text: the one that cuts a header and the rows
+/// under it alike. `None` if the last row is plain numbers, or no header is found.
+pub fn separator_under_header(lines: &[Line], options: &ReadOptions) -> Option<Separator> {
+    /// The text above a header that is searched, which bounds the work on a wide table.
+    const SEARCHED_BYTES: usize = 64 << 10;
+    let last = lines.last()?.text;
+    if separator_of(last).split(last).all(Cell::is_number) {
+        return None;
+    }
+    let wanted: HashSet<_> = options.wanted().map(str::to_lowercase).collect();
+    let evidence = |k: usize, separator: Separator| {
+        let header: Vec<_> = separator.split(lines[k].text).collect();
+        let is_wanted = |cell: &Cell| wanted.contains(&names::of(*cell).to_lowercase());
+        let is_named = header
+            .iter()
+            .any(|cell| is_wanted(cell) && !cell.is_number());
+        let is_worded = header.iter().all(|cell| !cell.is_number());
+        // R's header has no cell above the row labels.
+        let spare = usize::from(is_named || header[0].quoted);
+        let fits = |row: &Line| {
+            let mut widths = header.len()..=header.len() + spare;
+            widths.any(|width| separator.may_have_width(row.text, width))
+        };
+        let rows = [k + 1, (k + lines.len()) / 2].map(|row| lines[row]);
+        let has_number = |row: &Line| separator.split(row.text).any(Cell::is_number);
+        let is_header = header.len() > 1 && (is_named || is_worded) && rows.iter().all(fits);
+        is_header.then(|| (is_named, rows.iter().any(has_number), Reverse(k)))
+    };
+    let mut bytes = 0;
+    let searched = (0..SEARCHED_LINES.min(lines.len() - 1)).take_while(|&k| {
+        bytes += lines[k].text.len();
+        k == 0 || bytes < SEARCHED_BYTES
+    });
+    let candidates = searched.flat_map(|k| Separator::ALL.map(|separator| (k, separator)));
+    let found = candidates.filter_map(|(k, separator)| Some((evidence(k, separator)?, separator)));
+    let best = found.min_by_key(|&(evidence, _)| Reverse(evidence));
+    best.map(|(_, separator)| separator)
+}
+
 /// The first separator that cuts `line` into numbers, a label aside, or else into the most numbers.
-fn separator_of(line: &str) -> Separator {
-    let candidates = [
-        SEMICOLON,
-        Separator::Mark('\t'),
-        Separator::Mark('|'),
-        COMMA,
-        Separator::Blanks,
-    ];
-    let cuts = candidates
+pub fn separator_of(line: &str) -> Separator {
+    let cuts = Separator::ALL
         .into_iter()
         .filter(|s| s.split(line).nth(1).is_some());
     let gives_numbers = |separator: &Separator| {
@@ -156,7 +207,8 @@ fn commas_are_decimal(
     }
 }
 
-fn has_decimal_commas(lines: &[Line], separator: Separator) -> Result<bool> {
+/// With `reads_amounts`, commas may also group thousands.
+fn has_decimal_commas(lines: &[Line], separator: Separator, reads_amounts: bool) -> Result<bool> {
     let model = separator.filled_cells(lines[lines.len() - 1].text);
     let suspects = lines.par_iter().flat_map_iter(|line| {
         let is_suspect = |text: &str| text.contains(',');
@@ -187,12 +239,27 @@ fn has_decimal_commas(lines: &[Line], separator: Separator) -> Result<bool> {
     let Some((line, text)) = suspects.clone().find_first(|_| true) else {
         return Ok(false);
     };
-    if suspects.any(is_decimal) {
+    let shows_point = |cell: Cell| {
+        let is_marked = cell.text.contains('.') && !could_group_thousands(cell.text, '.');
+        (is_marked || cell.text.matches(',').count() > 1)
+            && amounts::parse(cell.text, '.').is_some()
+    };
+    let has_points = || {
+        let shows_point = |line: &Line| separator.split(line.text).any(shows_point);
+        reads_amounts && separator != SEMICOLON && lines.par_iter().any(shows_point)
+    };
+    if has_points() {
+        return Ok(false);
+    } else if suspects.any(is_decimal) {
         return Ok(true);
     }
+    let remedy = match reads_amounts {
+        true => "`--decimal .` for thousands",
+        false => "remove the thousands separators",
+    };
     Err(Error::invalid(format!(
         "the comma in {} may mark decimals or thousands; \
-         give `--decimal ,` for decimals, or remove the thousands separators",
+         give `--decimal ,` for decimals, or {remedy}",
         quoted(text)
     ))
     .at_line(line))

@@ -1,11 +1,12 @@
 //! Finding the numbers among a table's titles, header and row labels.
 
 use super::cells::{Cell, Separator, counts_from};
+use super::columns::Columns;
 use super::header::{self, Split};
-use super::lines::{Line, Lines};
-use super::names;
+use super::lines::{Line, Lines, starts_with_tag};
+use super::{names, variables};
 use crate::dataset::{Purpose, ReadOptions};
-use crate::error::{Error, Result, quoted};
+use crate::error::{Error, Result, quoted, refuse};
 
 /// The rectangle that holds the data, with any row labels.
 pub struct Frame<'a> {
@@ -62,7 +63,7 @@ impl<'a> Frame<'a> {
         // Empty cells at the end of a row are padding, unless the header names them.
         let mut first_row: Vec<_> = separator.split(top.text).collect();
         // Trailing tabs were trimmed as white space, so the data may look narrower than the header.
-        if separator.is_tab() && header.iter().any(|cell| options.wants(cell.text)) {
+        if separator.is_tab() && options.is_for_samples() {
             first_row.resize(first_row.len().max(header.len()), Cell::default());
         }
         let filled = cells_of(*top).len().max(1);
@@ -79,12 +80,22 @@ impl<'a> Frame<'a> {
         let is_data = is_named && (is_wanted(&names[0]) || names::are_triplets(&names));
         // R's header has no cell above the row labels.
         let lacks_corner = names.len() + 1 == width;
+        let is_variable = || match &options.sample_options().fitted {
+            Some(fitted) => !is_named && fitted.variables.len() == width,
+            None => {
+                options.is_for_samples()
+                    && options.columns.is_none()
+                    && !lacks_corner
+                    && variables::is_variable(column.clone().map(|cell| cell.text))
+            }
+        };
         let labelled = width > 1
             && !is_data
             && (is_named && header[0].is_index_name()
                 || lacks_corner && counts_rows && names.iter().any(is_wanted)
-                || are_labels(column, &first_row));
-        if counts_rows && !labelled && !is_data && width > 1 && rows.len() > 2 {
+                || are_labels(column.clone(), &first_row) && !is_variable());
+        let is_checked_later = is_data || options.is_for_samples();
+        if counts_rows && !labelled && !is_checked_later && width > 1 && rows.len() > 2 {
             warnings.push(
                 "the first column counts the rows, and was read as values; \
                  if it is an index, name it `index` in a header"
@@ -92,7 +103,8 @@ impl<'a> Frame<'a> {
             );
         }
         warnings.extend(doubt_skipped(&lines.skipped, rows, separator, width));
-        warnings.extend(doubt_total(rows, separator).filter(|_| labelled));
+        warnings
+            .extend(doubt_total(rows, separator).filter(|_| labelled || options.is_for_samples()));
         if lacks_corner && labelled {
             names.insert(0, String::new());
         }
@@ -104,6 +116,61 @@ impl<'a> Frame<'a> {
             names: (names.len() == width).then_some(names),
             separator,
         })
+    }
+
+    /// The columns that the options ask for.
+    pub fn columns(
+        &self,
+        options: &ReadOptions,
+        purpose: Purpose,
+        warnings: &mut Vec<String>,
+    ) -> Result<Columns> {
+        let mut columns = Columns::all(self.width, self.labelled, self.names.clone());
+        if purpose != Purpose::Dataset {
+            return Ok(columns);
+        } else if self.names.is_none() {
+            check_unnamed(self, options, warnings)?;
+        }
+        (columns.choose(options, warnings)).map_err(|error| match self.heading {
+            Some(heading) => error.at_line(heading.number),
+            None => error,
+        })?;
+        Ok(columns)
+    }
+}
+
+/// The error for asking a table without names for a named column. It mentions a header that was not
+/// used.
+fn check_unnamed(frame: &Frame, options: &ReadOptions, warnings: &mut Vec<String>) -> Result<()> {
+    let count = |text| frame.separator.filled_cells(text).len();
+    let misfit = frame.heading.filter(|line| count(line.text) > 1);
+    if let Some(line) = misfit {
+        let (names, width) = (count(line.text), frame.width);
+        let cause = format!("has {names} names, but the first row has {width} cells");
+        let cells = frame.separator.split(line.text);
+        let is_wanted = |name: String| options.wants(&name);
+        if options.targets().next().is_some() || cells.map(names::of).any(is_wanted) {
+            return Err(Error::invalid(format!("the header {cause}")).at_line(line.number));
+        }
+        warnings.push(format!(
+            "line {} was taken for a title: it {cause}",
+            line.number
+        ));
+    }
+    let samples = options.sample_options();
+    let lists = [
+        ("ignore", &samples.ignore),
+        ("categorical", &samples.categorical),
+    ];
+    let listed = lists.map(|(flag, list)| list.first().map(|name| (flag, name)));
+    let target = options.targets().next().map(|name| ("target", name));
+    match target.or(listed[0]).or(listed[1]) {
+        Some((flag, name)) => refuse!(
+            "--{flag} asks for the column {}, but no header was found; \
+             if the first row holds the names, give --header yes",
+            quoted(name)
+        ),
+        None => Ok(()),
     }
 }
 
@@ -136,24 +203,42 @@ fn doubt_total(rows: &[Line], separator: Separator) -> Option<String> {
         })
 }
 
-/// A warning about the first comment or empty row that may have been meant as one of the `rows`.
+/// Warnings that count the comments and empty rows that may have been meant as some of the `rows`.
 fn doubt_skipped(
     skipped: &[Line],
     rows: &[Line],
     separator: Separator,
     width: usize,
-) -> Option<String> {
-    let inside = rows.first()?.number..rows.last()?.number;
-    skipped.iter().find_map(|&Line { number, text }| {
+) -> Vec<String> {
+    let inside = rows[0].number..rows[rows.len() - 1].number;
+    let (mut empty, mut comments) = (Vec::new(), Vec::new());
+    for &Line { number, text } in skipped {
         let cells = separator.filled_cells(text);
+        let is_tagged = starts_with_tag(text) && number > inside.start && width > 1;
         if cells.is_empty() && inside.contains(&number) {
-            return Some(format!("empty rows, as on line {number}, were skipped"));
+            empty.push(number);
+        } else if separator.may_have_width(text, width)
+            && (is_tagged || cells.iter().skip(1).any(|cell| cell.is_number()))
+        {
+            comments.push(number);
         }
-        let is_row = cells.len() == width && cells.iter().skip(1).any(|cell| cell.is_number());
-        is_row.then(|| {
-            format!("line {number} was skipped as a comment; if it is a row, quote its first cell")
-        })
-    })
+    }
+    let of_empty = empty.first().map(|line| {
+        format!(
+            "empty rows, as on line {line}, were skipped: {} in all",
+            empty.len()
+        )
+    });
+    let of_comments = comments.first().map(|line| match comments.len() {
+        1 => format!(
+            "1 line, line {line}, was skipped as a comment; if it is a row, quote its first cell"
+        ),
+        count => format!(
+            "{count} lines were skipped as comments, from line {line} on; \
+             if they are rows, quote their first cells"
+        ),
+    });
+    of_empty.into_iter().chain(of_comments).collect()
 }
 
 /// Whether the table has the demanded length just when `top` is dropped, and `top` could be a row

@@ -3,13 +3,10 @@
 use std::collections::HashSet;
 
 use super::cells::{Cell, Separator, counts_from};
-use super::lines::{Line, Lines};
+use super::lines::{Line, Lines, SEARCHED_LINES};
 use super::names;
 use crate::dataset::ReadOptions;
 use crate::text;
-
-/// How many lines from the top are searched for a header that has the wanted names.
-const SEARCHED_LINES: usize = 100;
 
 /// The line above the data, and the lines of data. That line is a header if it fits them, and
 /// otherwise a title.
@@ -40,7 +37,14 @@ pub fn split<'a>(
     if let Some(split) = model.split_by_names(lines, options, warnings) {
         return split;
     }
-    let Split { header, rows } = model.split_by_wording(content, warnings);
+    let above_text = options
+        .is_for_samples()
+        .then(|| model.split_above_text(content));
+    let Split { header, rows } = match above_text.flatten() {
+        Some(split) if split.header.is_some() => return split,
+        Some(split) => split,
+        None => model.split_by_wording(content, warnings),
+    };
     let has_header = header.is_some_and(|line| model.fits(&line));
     match rows {
         [top, rest @ ..] if !has_header && options.header == Some(true) => Split {
@@ -123,6 +127,33 @@ impl Model<'_> {
         }
         let header = Some(header);
         Some(Split { header, rows })
+    }
+
+    /// Where rows hold text or lack values, words do not make a line a heading. The header is then
+    /// the first line with a name for every column.
+    fn split_above_text<'a>(&self, lines: &'a [Line<'a>]) -> Option<Split<'a>> {
+        let recent = lines.iter().rev().take(SEARCHED_LINES);
+        let width = match self.separator {
+            Separator::Blanks => return None,
+            tab if tab.is_tab() => recent.map(|line| tab.split(line.text).count()).max()?,
+            _ => self.padded_len,
+        };
+        if self.cells.len() == width && self.cells[1..].iter().all(|cell| cell.is_number()) {
+            return None;
+        }
+        for (k, line) in lines.iter().enumerate().take(SEARCHED_LINES) {
+            let cells = self.cells_of(line);
+            let names = &cells[usize::from(cells.first().is_some_and(|c| c.text.is_empty()))..];
+            if cells.len() >= width.max(3) - 1 && names.iter().all(|cell| cell.is_name()) {
+                let (header, rows) = (Some(*line), &lines[k + 1..]);
+                return Some(Split { header, rows });
+            } else if cells.len() > 1 && cells.iter().any(|cell| cell.is_number()) {
+                let (header, rows) = (None, lines);
+                let is_row = k == 0 && !self.has_wording_for_a_number(&cells);
+                return is_row.then_some(Split { header, rows });
+            }
+        }
+        None
     }
 
     /// Treats the leading lines of text as titles, and the last of them as the header.

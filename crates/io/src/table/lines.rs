@@ -1,14 +1,14 @@
 //! A table's text without its comments and empty rows.
 
-use super::cells::is_formula_error;
+use super::cells::{Cell, Separator, is_formula_error};
 use crate::error::{Error, Result, refuse};
 use crate::{limits, text};
 
 /// The most text that a quoted cell may run on for, past the end of its line.
 const CONTINUATION_BYTES: usize = 4 << 10;
 
-/// How many skipped lines are kept, to warn if one of them looks like a row of data.
-const SKIPPED_LINES: usize = 1000;
+/// How many lines at either end are searched for a header or a typical row.
+pub const SEARCHED_LINES: usize = 100;
 
 const SEPARATORS: [char; 3] = [',', ';', '\t'];
 
@@ -23,8 +23,7 @@ pub struct Lines<'a> {
     pub content: Vec<Line<'a>>,
     /// The last comment above the content, where NumPy puts the names of the columns.
     pub caption: Option<Line<'a>>,
-    /// The first few skipped comments and empty rows, below the top, that contain separators as
-    /// data would.
+    /// The skipped comments and empty rows that look somewhat like data.
     pub skipped: Vec<Line<'a>>,
 }
 
@@ -37,7 +36,7 @@ impl<'a> Lines<'a> {
             return Err(Error::invalid(cause).at_line(line));
         }
         let (mut content, mut caption, mut skipped) = (Vec::new(), None, Vec::new());
-        let (mut rest, mut next_number, mut padding) = (whole, 1, 0);
+        let (mut rest, mut next_number, mut padding, mut tagged) = (whole, 1, 0, 0);
         while !rest.is_empty() {
             let (number, start) = (next_number, rest);
             let mut len = text::split_line(start.as_bytes()).0.len();
@@ -55,11 +54,16 @@ impl<'a> Lines<'a> {
                         .trim_start_matches(['#', '%', '/', ' '])
                         .trim_end();
                     caption = Some(Line { number, text });
-                } else if skipped.len() < SKIPPED_LINES && text.contains(SEPARATORS) {
+                }
+                let text = start[..len].trim_matches(text::is_blank);
+                let is_caption = is_comment && content.is_empty();
+                if starts_with_tag(text) || !is_caption && text.contains(SEPARATORS) {
+                    tagged += usize::from(starts_with_tag(text) && tagged < limits::TABLE_ROWS);
+                    skipped.try_reserve(1).map_err(|_| Error::out_of_memory())?;
                     skipped.push(Line { number, text });
                 }
                 padding += len as u64 + 1;
-                limits::check_padding(padding, content.len())?;
+                limits::check_padding(padding, content.len() + tagged)?;
             } else if content.len() == limits::TABLE_ROWS {
                 refuse!(
                     "a table is limited to {} rows; use .npy",
@@ -80,6 +84,45 @@ impl<'a> Lines<'a> {
             skipped,
         })
     }
+
+    /// Takes back the skipped lines that are rows with a label such as `#1000`, and returns a note
+    /// that counts them. Where the other rows start with numbers, they are comments.
+    pub fn restore_tagged_rows(&mut self, delimiter: Option<Separator>) -> Option<String> {
+        let sample = self
+            .skipped
+            .iter()
+            .rfind(|line| starts_with_tag(line.text))?;
+        let separators = Separator::ALL.into_iter().filter(|_| delimiter.is_none());
+        let (separator, width, peer) = separators.chain(delimiter).find_map(|separator| {
+            let width = separator.split(sample.text).count();
+            let mut recent = self.content.iter().rev().take(SEARCHED_LINES);
+            let peer = recent.find(|line| width > 1 && separator.split(line.text).count() == width);
+            Some((separator, width, *peer?))
+        })?;
+        let has_value = |line: &Line| separator.split(line.text).skip(1).any(Cell::is_number);
+        if separator.split(peer.text).next()?.is_number() {
+            return None;
+        }
+        let top = self.content[0];
+        let is_row = |line: &mut Line| {
+            starts_with_tag(line.text)
+                && separator.may_have_width(line.text, width)
+                && has_value(line)
+                && (line.number > top.number || has_value(&top))
+        };
+        let rows: Vec<_> = self.skipped.extract_if(.., is_row).collect();
+        let (count, first) = (rows.len(), rows.first()?.number);
+        self.content.extend(rows);
+        self.content.sort_by_key(|line| line.number);
+        Some(format!(
+            "lines that start with `#` were read as rows, like line {first}: {count} in all"
+        ))
+    }
+}
+
+/// Whether `line` starts like `#1000` or `#A7`.
+pub fn starts_with_tag(line: &str) -> bool {
+    (line.strip_prefix('#')).is_some_and(|rest| rest.starts_with(char::is_alphanumeric))
 }
 
 /// Where the row ends, if the `len` bytes of its first line stop inside a quoted cell.
@@ -124,7 +167,11 @@ fn without_comment(line: &str) -> &str {
         let (before, after) = line.split_at(at);
         // A `#` does not start a comment where it is part of a name, as in `Room #,Price`.
         let is_in_name = before.trim_end().ends_with(char::is_alphabetic);
+        // Nor does it in a cell such as `Apt #4`, or `#ff0000` between tabs.
+        let is_in_cell = starts_with_tag(after)
+            && (before.ends_with('\t') || is_in_name && before.contains(SEPARATORS));
         before.ends_with(text::is_blank)
+            && !is_in_cell
             && before.matches('"').count().is_multiple_of(2)
             && !is_formula_error(after)
             && !(is_in_name && after.contains(SEPARATORS))

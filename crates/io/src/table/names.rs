@@ -61,3 +61,10 @@ pub fn are_triplets(names: &[String]) -> bool {
     let is_any = |name: &str, known: &[&str]| known.contains(&name.to_lowercase().as_str());
     is_any(row, &["i", "row", "rows"]) && is_any(col, &["j", "col", "cols", "column", "columns"])
 }
+
+/// Whether `name` is what pandas, Arrow or R's readr call a row index that was saved and read back.
+pub fn is_saved_index(name: &str) -> bool {
+    ["Unnamed: 0", "...1", "level_0"].contains(&name)
+        || name.starts_with("Unnamed: 0.")
+        || name.starts_with("__index_level_")
+}

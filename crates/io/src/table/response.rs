@@ -1,74 +1,98 @@
-//! The target column: numbers, or the names of two classes.
+//! A target column: numbers, or the names of classes.
 
-use rayon::prelude::*;
+use std::collections::HashSet;
 
-use super::cells::Cell;
-use super::columns::Columns;
-use super::dialect::Dialect;
-use super::frame::Frame;
-use super::values;
-use crate::error::{Error, Result, quoted};
+use super::grid::{Column, DecimalMarks, Texts};
+use super::notes::{self, Notes};
+use super::variables::{self, is_missing_level};
+use crate::error::{Result, quoted};
+use crate::samples::Samples;
 
-pub fn read(
-    frame: &Frame,
-    columns: &Columns,
-    target: usize,
-    dialect: Dialect,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<f64>> {
-    let cells: Vec<_> = (frame.rows.par_iter())
-        .map(|line| {
-            frame
-                .separator
-                .split(line.text)
-                .nth(target)
-                .unwrap_or_default()
-        })
-        .collect();
-    let number = |row: usize| {
-        values::number(cells[row], row, target, columns, dialect)
-            .map_err(|error| error.at_line(frame.rows[row].number))
+/// Turns the column's texts into numbers, or into places among the classes that it returns.
+pub fn interpret(
+    column: &mut Column,
+    samples: &Samples,
+    marks: DecimalMarks,
+    notes: &mut Notes,
+) -> Result<Option<Vec<String>>> {
+    let Some(mut texts) = column.texts.take() else {
+        return Ok(None);
     };
-    let is_value = |cell: &Cell| cell.is_number() && !cell.text.eq_ignore_ascii_case("nan");
-    if cells.iter().any(is_value) {
-        return (0..cells.len()).map(number).collect();
-    }
-
-    let refusal = |row: usize, cause: String| {
-        let entry = columns.entry(row, target);
-        Error::invalid(format!("{entry} is {cause}")).at_line(frame.rows[row].number)
-    };
-    // Each class in lower case, and as it is first spelt.
-    let mut classes: Vec<(String, &str)> = Vec::new();
-    for (row, cell) in cells.iter().enumerate() {
-        if cell.is_missing() || cell.is_number() {
-            number(row)?;
-        }
-        let class = cell.text.to_lowercase();
-        if classes.iter().all(|(known, _)| *known != class) {
-            if let [(_, first), (_, second)] = classes[..] {
-                let [third, first, second] = [cell.text, first, second].map(quoted);
-                let cause = format!(
-                    "{third}, a third class beside {first} and {second}; \
-                     a response holds numbers or two classes"
-                );
-                return Err(refusal(row, cause));
+    texts.is_declared = false;
+    let Texts { distinct, .. } = &texts;
+    if let Some(fitted) = &samples.fitted {
+        if let Some(labels) = &fitted.labels {
+            let unseen = variables::match_levels(column, distinct, labels);
+            if !unseen.is_empty() {
+                let heading = "classes that the model has not seen count as wrongly predicted";
+                notes.add(heading, variables::with_values(column, &unseen));
             }
-            classes.push((class, cell.text));
+            return Ok(Some(labels.clone()));
+        } else if variables::read_flags(column, distinct) {
+            return Ok(None);
         }
     }
-    classes.sort();
-    let [(_, zero), (class_one, one)] = &classes[..] else {
-        let only = quoted(cells[0].text);
-        return Err(refusal(
-            0,
-            format!("{only}, as is every other; two classes are needed"),
-        ));
-    };
-    let (zero, one) = (quoted(zero), quoted(one));
-    warnings.push(format!(
-        "in the response, {one} was read as 1 and {zero} as 0"
-    ));
-    let code = |cell: &Cell| f64::from(cell.text.to_lowercase() == *class_one);
-    Ok(cells.iter().map(code).collect())
+    let has_number = |text: &String| text.contains(char::is_numeric);
+    let is_blank = distinct.iter().all(|text| variables::is_missing(text));
+    if (is_blank || distinct.iter().any(has_number))
+        && variables::read_numbers(column, &texts, marks, notes)?
+    {
+        return Ok(None);
+    }
+    if !samples.multiclass
+        && let Some((place, cause)) = variables::why_not_text(distinct, false)
+    {
+        return Err(column.fault_of_text(place, &cause));
+    }
+    let classes = classes_of(column, distinct, samples.multiclass, notes)?;
+    // A class is spelt as it first appears, and other letter cases count as the same.
+    let keys: Vec<_> = classes.iter().map(|class| class.to_lowercase()).collect();
+    let lowered: Vec<_> = distinct.iter().map(|text| text.to_lowercase()).collect();
+    variables::match_levels(column, &lowered, &keys);
+    if let [zero, one] = &classes[..] {
+        let how = format!("{} was read as 1 and {} as 0", quoted(one), quoted(zero));
+        notes.add("in the response", how);
+    }
+    Ok(Some(classes))
+}
+
+/// The distinct classes, in ascending order.
+fn classes_of(
+    column: &Column,
+    distinct: &[String],
+    multiclass: bool,
+    notes: &mut Notes,
+) -> Result<Vec<String>> {
+    let (mut seen, mut classes, mut merged) = (HashSet::new(), Vec::new(), Vec::new());
+    for (place, text) in distinct.iter().enumerate() {
+        if is_missing_level(text) {
+            continue;
+        } else if !seen.insert(text.to_lowercase()) {
+            merged.push(text.clone());
+            continue;
+        } else if classes.len() == 2 && !multiclass {
+            let others = notes::list(classes.iter().map(|class: &String| quoted(class)));
+            let rest = format!(
+                " is {}, a third class beside {others}; \
+                 only `lasso --loss multinomial` fits more than two",
+                quoted(text)
+            );
+            return Err(column.fault_of_text(place, &rest));
+        }
+        classes.push(text.clone());
+    }
+    if let [only] = &classes[..] {
+        let only = quoted(only);
+        let rest = format!(" is {only}, as is every other; two classes are needed");
+        return Err(column.fault(0, &rest));
+    } else if !variables::are_few(classes.len(), column.values.len()) {
+        let count = classes.len();
+        let rest = format!(" is one of {count} different texts, too many to be classes");
+        return Err(column.fault(0, &rest));
+    } else if !merged.is_empty() {
+        let heading = "letter case was ignored in the classes";
+        notes.add(heading, variables::with_values(column, &merged));
+    }
+    variables::sort(&mut classes);
+    Ok(classes)
 }

@@ -67,8 +67,8 @@ fn what_is_left_out_is_reported() {
         ("a,b,Y\n1.5,2,7\n-3,4,8\n", "`Y` was taken for `y`"),
         ("a,b,y\n1.5,2,7\n,,\n-3,4,8\n", "as on line 3, were skipped"),
         (
-            ",a,b,y\n#1,5,6,7\nu,1.5,2,7\nv,-3,4,8\n",
-            "line 2 was skipped as a comment",
+            "a,b,y\n#5,6,7\n1.5,2,7\n-3,4,8\n",
+            "line 2, was skipped as a comment",
         ),
         (
             "a;b;y\n1.500;2;7\n-3;4;8\n",
@@ -132,7 +132,7 @@ fn faults_name_the_line_and_the_column() {
         (
             "a,b,y\n1,NaN,3\n4,5,6\n",
             2,
-            "column `b`: entry (1, 2) is NaN",
+            "column `b`: entry (1, 2) is missing",
         ),
         (
             "a,b,y\n1,2,3\n4,5,NA\n",
@@ -150,7 +150,7 @@ fn faults_name_the_line_and_the_column() {
             "column `a`: entry (1, 1) is missing",
         ),
         (
-            "a,b,y\n1,red,3\n4,blue,6\n",
+            "a,b,y\n1,red,3\n4,5,6\n",
             2,
             "column `b`: entry (1, 2): `red` is not a number",
         ),

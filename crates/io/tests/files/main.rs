@@ -14,11 +14,14 @@ mod mutations;
 mod npy;
 mod npz;
 mod outputs;
+mod parquet;
 mod petsc;
 mod refusals;
 mod round_trips;
+mod samples;
 #[cfg(target_os = "linux")]
 mod streams;
 mod support;
 mod tables;
 mod threads;
+mod workbooks;

@@ -6,7 +6,7 @@ use std::panic::catch_unwind;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use krylith_io::{Contents, Error, ReadOptions, Scalar, Stored, read_sparse};
+use krylith_io::{Contents, Error, Missing, ReadOptions, Scalar, Stored, read_sparse};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -15,7 +15,9 @@ use proptest::test_runner::TestRunner;
 
 use crate::npy::npy;
 use crate::support::*;
-use crate::{archives, complex, exports, harwell_boeing, matlab, npz, petsc};
+use crate::{
+    archives, complex, exports, harwell_boeing, matlab, npz, parquet, petsc, samples, workbooks,
+};
 
 const CASES: usize = 3000;
 
@@ -76,9 +78,11 @@ fn read_and_check(path: &Path, way: usize) -> bool {
         4 => (options.header, options.index_base) = (Some(false), Some(1)),
         5 => (options.header, options.decimal) = (Some(true), Some(',')),
         6 => options.symmetric = true,
+        9 => options = samples::options(Missing::Drop),
+        10 => options = samples::options(Missing::Mean),
         _ => {}
     }
-    if way > 6
+    if matches!(way, 7 | 8)
         && let Ok(Contents::Complex(read)) = options.read_any(path)
     {
         assert!(
@@ -131,7 +135,7 @@ fn fuzz_members(originals: Vec<Vec<Member>>, pack: impl Fn(&[Member]) -> Vec<u8>
     let seconds = std::env::var("KRYLITH_FUZZ_SECONDS").ok();
     let duration = Duration::from_secs(seconds.map_or(0, |text| text.parse().unwrap()));
     let edits = vec((any::<Index>(), Edit::any()), 1..4);
-    let strategy = (select(originals), any::<Index>(), edits, 0..9usize);
+    let strategy = (select(originals), any::<Index>(), edits, 0..11usize);
     let (mut runner, file) = (TestRunner::new(seeded(1)), Scratch::named("input"));
     let (start, mut cases, mut accepted) = (Instant::now(), 0, 0);
     while cases < CASES || start.elapsed() < duration {
@@ -281,4 +285,21 @@ fn abaqus_and_hypre() {
         ]
         .map(exports::lines),
     );
+}
+
+#[test]
+fn tables_of_samples() {
+    fuzz(samples::EXPORTS.map(|(_, text)| text));
+}
+
+#[test]
+fn parquet() {
+    fuzz(parquet::FILES);
+}
+
+#[test]
+fn workbooks() {
+    fuzz_members(vec![workbooks::houses()], |members| {
+        archives::zip(members, false)
+    });
 }
