@@ -102,6 +102,13 @@ pub trait Backend: Clone + Send + Sync + Sized + 'static {
     /// The same device computing in `f32`. It shares this handle's order and guards.
     type Single: Backend<Real = f32>;
 
+    /// The columns of a multivector, in either precision: 1 where there are no kernels for several.
+    ///
+    /// A multivector is a vector with this many entries a row, one from each column. Its length
+    /// tells it from a plain one. A stored matrix, and the d of [`multiply`](Self::multiply) and
+    /// [`relax`](Self::relax), apply to each of its columns. Inner products do not take it.
+    const WIDTH: usize = 1;
+
     /// A new vector of zeros.
     fn zeros(&self, len: usize) -> Self::Vector;
     /// A new scalar.
@@ -132,6 +139,23 @@ pub trait Backend: Clone + Send + Sync + Sized + 'static {
     fn narrow(&self, x: &Self::Vector, y: &mut <Self::Single as Backend>::Vector);
     /// y = x, from `f32`.
     fn widen(&self, x: &<Self::Single as Backend>::Vector, y: &mut Self::Vector);
+
+    /// Makes a multivector of up to [`WIDTH`](Self::WIDTH) columns. Any that are left are zero.
+    fn interleave<'v>(
+        &self,
+        columns: impl Iterator<Item = &'v Self::Vector>,
+        multivector: &mut Self::Vector,
+    ) {
+        columns.for_each(|column| self.copy(column, multivector));
+    }
+    /// Copies the first columns of a multivector out.
+    fn deinterleave<'v>(
+        &self,
+        multivector: &Self::Vector,
+        columns: impl Iterator<Item = &'v mut Self::Vector>,
+    ) {
+        columns.for_each(|column| self.copy(multivector, column));
+    }
 
     /// y = ay. The constant 0 clears `y` whatever it held.
     fn scale(&self, a: f64, y: &mut Self::Vector);

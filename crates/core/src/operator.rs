@@ -20,6 +20,13 @@ pub trait Preconditioner<B: Backend> {
     fn inverse_diagonal(&self) -> Option<&B::Vector> {
         None
     }
+
+    /// Sizes its workspace for plain vectors (1) or for multivectors ([`Backend::WIDTH`]).
+    ///
+    /// `false` says that it takes plain vectors alone, and has changed nothing.
+    fn set_width(&mut self, _backend: &B, _width: usize) -> bool {
+        false
+    }
 }
 
 /// An operator and its transpose, stored apart.

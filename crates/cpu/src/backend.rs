@@ -10,6 +10,7 @@ use crate::isa::Isa;
 use crate::lanes::{advance, dot};
 use crate::matrix::{Matrix, Write};
 use crate::memory;
+use crate::multivector::{self, WIDTH};
 
 /// The CPU, computing in `T` on the current rayon pool.
 #[derive(Clone, Copy, Debug)]
@@ -110,6 +111,29 @@ impl<T: Real> Cpu<T> {
             },
         );
     }
+
+    /// y = a(d∘x) + by for multivectors x and y. Without `b`, `y` is not read.
+    fn multiply_many(&self, a: T, d: &[T], x: &[T], b: Option<T>, y: &mut [T]) {
+        assert_eq!(WIDTH * d.len(), x.len());
+        let (x, y) = (x.as_chunks::<WIDTH>().0, y.as_chunks_mut::<WIDTH>().0);
+        self.sweep_costing(
+            (d.len(), WIDTH),
+            [y],
+            #[inline(always)]
+            |range, [y]| {
+                let (a, b) = (a, b);
+                for ((y, &d), &x) in y.iter_mut().zip(&d[range.clone()]).zip(&x[range]) {
+                    let mut row = x;
+                    row.iter_mut().for_each(|x| *x = a * (d * *x));
+                    if let Some(b) = b {
+                        multivector::add_multiple(&mut row, b, y);
+                    }
+                    *y = row;
+                }
+                []
+            },
+        );
+    }
 }
 
 pub(crate) fn evaluate<T: Real>(factor: Factor<'_, f64>) -> T {
@@ -122,6 +146,8 @@ impl<T: Real> Backend for Cpu<T> {
     type Scalar = f64;
     type Matrix = Matrix;
     type Single = Cpu<f32>;
+
+    const WIDTH: usize = WIDTH;
 
     fn zeros(&self, len: usize) -> Vec<T> {
         memory::zeroed(len)
@@ -169,6 +195,14 @@ impl<T: Real> Backend for Cpu<T> {
         self.map(x, y, |x, _| T::of(x.into()));
     }
 
+    fn interleave<'v>(&self, columns: impl Iterator<Item = &'v Vec<T>>, rows: &mut Vec<T>) {
+        multivector::interleave(columns.map(Vec::as_slice), rows);
+    }
+
+    fn deinterleave<'v>(&self, rows: &Vec<T>, columns: impl Iterator<Item = &'v mut Vec<T>>) {
+        multivector::deinterleave(rows, columns.map(Vec::as_mut_slice));
+    }
+
     fn scale(&self, a: f64, y: &mut Vec<T>) {
         self.sweep(
             y.len(),
@@ -199,7 +233,9 @@ impl<T: Real> Backend for Cpu<T> {
     fn multiply(&self, a: f64, d: &Vec<T>, x: &Vec<T>, b: Factor<'_, f64>, y: &mut Vec<T>) {
         let overwrite = b.constant == 0.0;
         let (a, b): (T, T) = (T::of(a), evaluate(b));
-        if overwrite {
+        if d.len() != x.len() {
+            self.multiply_many(a, d, x, (!overwrite).then_some(b), y);
+        } else if overwrite {
             self.map2(d, x, y, move |d, x, _| a * (d * x));
         } else {
             self.map2(d, x, y, move |d, x, y| a * (d * x) + b * y);
@@ -268,7 +304,8 @@ impl<T: Real> Backend for Cpu<T> {
         x: &Vec<T>,
         y: &mut Vec<T>,
     ) {
-        assert!([d.len(), b.len(), x.len()] == [y.len(); 3]);
+        assert!([b.len(), x.len()] == [y.len(); 2] && d.len() == a.shape.0);
+        let is_plain = d.len() == x.len();
         a.product(
             self.isa,
             x,
@@ -277,9 +314,20 @@ impl<T: Real> Backend for Cpu<T> {
             #[inline(always)]
             |rows, ax| {
                 let omega = T::of(omega);
-                let (d, b, x) = (&d[rows.clone()], &b[rows.clone()], &x[rows]);
-                for (((ax, &d), &b), &x) in ax.iter_mut().zip(d).zip(b).zip(x) {
-                    *ax = x + omega * (d * (b - *ax));
+                let relaxed = |d: T, b: T, x: T, ax: T| x + omega * (d * (b - ax));
+                let (b, x) = (&b[rows.clone()], &x[rows.clone()]);
+                if is_plain {
+                    for (((ax, &d), &b), &x) in ax.iter_mut().zip(&d[rows]).zip(b).zip(x) {
+                        *ax = relaxed(d, b, x, *ax);
+                    }
+                } else {
+                    let (b, x) = (b.as_chunks::<WIDTH>().0, x.as_chunks::<WIDTH>().0);
+                    let (ax, d) = (ax.as_chunks_mut::<WIDTH>().0, &d[rows.start / WIDTH..]);
+                    for (((ax, &d), &b), &x) in ax.iter_mut().zip(d).zip(b).zip(x) {
+                        let mut row = *ax;
+                        (0..WIDTH).for_each(|c| row[c] = relaxed(d, b[c], x[c], row[c]));
+                        *ax = row;
+                    }
                 }
                 0.0
             },
@@ -302,7 +350,7 @@ impl<T: Real> LinearOperator<Cpu<T>> for Matrix {
     }
 
     fn apply_dot(&self, cpu: &Cpu<T>, x: &Vec<T>, y: &mut Vec<T>, xy: &mut f64) {
-        assert_eq!(x.len(), y.len());
+        assert_eq!((x.len(), x.len()), self.shape);
         *xy = self.product(
             cpu.isa,
             x,

@@ -42,9 +42,18 @@ pub fn fork<T: Send, const N: usize, const S: usize>(
     outputs: [&mut [T]; N],
     kernel: impl Fn(usize, Range<usize>, [&mut [T]; N]) -> [f64; S] + Sync,
 ) -> [f64; S] {
-    let count = tiling.count();
-    let len = tiling.start(count);
+    let len = tiling.start(tiling.count());
     assert!(outputs.iter().all(|output| output.len() == len));
+    fork_optional(tiling, outputs, kernel)
+}
+
+/// The same, where some outputs may be empty. So are their parts.
+pub fn fork_optional<T: Send, const N: usize, const S: usize>(
+    tiling: &impl Tiling,
+    outputs: [&mut [T]; N],
+    kernel: impl Fn(usize, Range<usize>, [&mut [T]; N]) -> [f64; S] + Sync,
+) -> [f64; S] {
+    let count = tiling.count();
     if count == 0 {
         return [0.0; S];
     }
@@ -66,7 +75,7 @@ fn halve<T: Send, const N: usize, const S: usize>(
     }
     let middle = start.midpoint(end);
     let cut = tiling.start(middle) - tiling.start(start);
-    let mut halves = outputs.map(|output| output.split_at_mut(cut));
+    let mut halves = outputs.map(|output| output.split_at_mut(cut.min(output.len())));
     let first = halves.each_mut().map(|half| std::mem::take(&mut half.0));
     let second = halves.map(|half| half.1);
     let first = || halve(tiling, start..middle, first, kernel);

@@ -12,6 +12,7 @@ mod isa;
 pub mod lanes;
 mod matrix;
 pub mod memory;
+pub mod multivector;
 pub mod rows;
 
 pub use backend::Cpu;

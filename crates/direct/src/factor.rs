@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use krylith_core::Random;
 use krylith_cpu::memory::zeroed;
+use krylith_cpu::multivector::WIDTH;
 use krylith_cpu::rows;
 
 use crate::diagonal::Diagonal;
@@ -12,9 +13,6 @@ use crate::outcome::{Failure, Kind};
 use crate::scaling::Scaling;
 use crate::symbolic::Permutation;
 use crate::triangles::{Direction, Triangles, Vectors};
-
-/// Right-hand sides that share one pass over the factors.
-const BLOCK: usize = 8;
 
 enum Precision {
     Single(Triangles<f32>),
@@ -85,22 +83,14 @@ impl Factor {
         Ok(factor)
     }
 
-    /// Overwrites a right-hand side with its solution. It allocates nothing.
+    /// Overwrites a right-hand side with its solution, or a multivector of them in one pass over
+    /// the factors. Only the first multivector allocates.
     pub fn solve(&mut self, x: &mut [f64]) {
-        assert_eq!(x.len(), self.size());
-        self.solve_block::<1>(x);
-    }
-
-    /// The same for `count` right-hand sides, stored one after another.
-    pub fn solve_many(&mut self, x: &mut [f64], count: usize) {
-        let size = self.size();
-        assert_eq!(x.len(), count * size);
-        for block in x.chunks_mut(BLOCK * size.max(1)) {
-            if block.len() > 2 * size {
-                self.solve_block::<BLOCK>(block);
-            } else {
-                block.chunks_mut(size).for_each(|x| self.solve(x));
-            }
+        if x.len() == self.size() {
+            self.solve_rows::<1>(x.as_chunks_mut().0);
+        } else {
+            assert_eq!(x.len(), WIDTH * self.size());
+            self.solve_rows::<WIDTH>(x.as_chunks_mut().0);
         }
     }
 
@@ -149,12 +139,12 @@ impl Factor {
     fn null_vectors(&mut self, side: usize, most: usize) -> Vec<Vec<f64>> {
         let count = most.min(self.zero_pivots.len());
         let vector = |k: usize| {
-            let (pivot, mut v) = (self.zero_pivots[k], zeroed(self.size()));
+            let (pivot, mut v) = (self.zero_pivots[k], zeroed::<f64>(self.size()));
             let y = self.vectors::<1>().y;
             y.fill([0.0]);
             y[pivot] = [1.0];
             self.sweep::<1>(side, Direction::Backward);
-            self.unload::<1>(side, &mut v);
+            self.unload::<1>(side, v.as_chunks_mut().0);
             v
         };
         (0..count).map(vector).collect()
@@ -165,13 +155,13 @@ impl Factor {
         let mut products = vec![1.0; self.size()];
         let mut random = Random::new(0);
         for side in 0..self.kind.sides() {
-            for x in self.vectors::<BLOCK>().x {
+            for x in self.vectors::<WIDTH>().x {
                 let bits = random.bits();
                 *x = std::array::from_fn(|r| if bits >> r & 1 == 0 { 1.0 } else { -1.0 });
             }
-            self.sweep::<BLOCK>(side, Direction::Forward);
-            for (product, y) in products.iter_mut().zip(self.vectors::<BLOCK>().y) {
-                *product *= y.iter().map(|y| y * y).sum::<f64>() / BLOCK as f64;
+            self.sweep::<WIDTH>(side, Direction::Forward);
+            for (product, y) in products.iter_mut().zip(self.vectors::<WIDTH>().y) {
+                *product *= y.iter().map(|y| y * y).sum::<f64>() / WIDTH as f64;
             }
         }
         if self.kind == Kind::Lu {
@@ -179,7 +169,7 @@ impl Factor {
                 .iter_mut()
                 .for_each(|product| *product = product.sqrt());
         }
-        self.buffer = zeroed(self.buffer.len() / BLOCK);
+        self.buffer = zeroed(self.buffer.len() / WIDTH);
         products
     }
 
@@ -191,8 +181,8 @@ impl Factor {
         matches!(self.triangles, Precision::Double(_))
     }
 
-    /// Solves for up to `R` vectors, stored one after another.
-    fn solve_block<const R: usize>(&mut self, block: &mut [f64]) {
+    /// Solves for `R` interleaved vectors.
+    fn solve_rows<const R: usize>(&mut self, block: &mut [[f64; R]]) {
         self.reserve(R);
         let size = self.size();
         let (order, scale) = (&self.orders[0].order, self.scaling.side(0));
@@ -200,7 +190,7 @@ impl Factor {
             vectors::<R>(&mut self.buffer, size, self.workspace).x,
             |k, x| {
                 let i = order[k] as usize;
-                *x = std::array::from_fn(|r| block.get(r * size + i).map_or(0.0, |b| b * scale[i]));
+                *x = block[i].map(|b| b * scale[i]);
             },
         );
         self.sweep::<R>(0, Direction::Forward);
@@ -211,13 +201,12 @@ impl Factor {
     }
 
     /// Undoes one side's order and scaling on x.
-    fn unload<const R: usize>(&self, side: usize, block: &mut [f64]) {
+    fn unload<const R: usize>(&self, side: usize, block: &mut [[f64; R]]) {
         let (position, scale) = (&self.orders[side].position, self.scaling.side(side));
-        for (r, column) in block.chunks_mut(self.size().max(1)).enumerate() {
-            rows::update(column, |i, x| {
-                *x = self.buffer[position[i] as usize * R + r] * scale[i]
-            });
-        }
+        let solved = self.buffer.as_chunks::<R>().0;
+        rows::update(block, |i, x| {
+            *x = solved[position[i] as usize].map(|x| x * scale[i])
+        });
     }
 
     fn sweep<const R: usize>(&mut self, side: usize, direction: Direction) {

@@ -71,4 +71,8 @@ impl<B: Backend> Preconditioner<B> for BlockJacobi<B> {
     fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
         self.0.apply(backend, r, z);
     }
+
+    fn set_width(&mut self, _: &B, _: usize) -> bool {
+        true
+    }
 }

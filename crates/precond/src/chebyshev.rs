@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 use std::mem::swap;
 use std::sync::Arc;
 
-use krylith_core::{Backend, CsrView, Preconditioner};
+use krylith_core::{Backend, CsrView, LinearOperator, Preconditioner};
 use krylith_cpu::memory::tabulate;
 
 /// The Chebyshev polynomial that is smallest from `lowest` to 1.
@@ -109,5 +109,10 @@ impl<B: Backend> Preconditioner<B> for Chebyshev<B> {
         // From z = 0 the first step needs no product.
         backend.multiply(self.weights[0], &self.d, r, 0.0.into(), z);
         self.steps_from(1, backend, r, z);
+    }
+
+    fn set_width(&mut self, backend: &B, width: usize) -> bool {
+        self.spare = backend.zeros(width * self.a.shape().0);
+        true
     }
 }

@@ -44,6 +44,11 @@ impl<B: Backend> Preconditioner<B> for Fsai<B> {
         self.g.apply(backend, r, &mut self.gr);
         self.g.apply_transpose(backend, &self.gr, z);
     }
+
+    fn set_width(&mut self, backend: &B, width: usize) -> bool {
+        self.gr = backend.zeros(width * self.g.shape().0);
+        true
+    }
 }
 
 /// Each row of G is the last row of L⁻¹, where LLᵀ is A on that row's pattern.

@@ -1,12 +1,18 @@
 //! Triangular sweeps, which are sequential and so run on the host whatever the backend.
 
 use krylith_core::{Backend, Preconditioner, Real};
+use krylith_cpu::Cpu;
 use krylith_direct::Factor;
 
 /// A factorisation that solves in place.
 pub trait Sweep {
     /// x = M⁻¹x.
     fn solve(&mut self, x: &mut [f64]);
+
+    /// Whether x may also be one of the CPU's multivectors.
+    fn takes_multivectors(&self) -> bool {
+        false
+    }
 }
 
 impl Sweep for Factor {
@@ -47,5 +53,9 @@ impl<B: Backend, S: Sweep> Preconditioner<B> for OnHost<S> {
                 self.sweep.solve(bytemuck::cast_slice_mut(z));
             }
         });
+    }
+
+    fn set_width(&mut self, _: &B, _: usize) -> bool {
+        B::WIDTH == <Cpu>::WIDTH && self.sweep.takes_multivectors()
     }
 }

@@ -6,6 +6,7 @@ use krylith_core::{Backend, Preconditioner};
 pub struct Scaled<B: Backend, M = Box<dyn Preconditioner<B> + Send>> {
     s: B::Vector,
     inner: M,
+    size: usize,
     scratch: B::Vector,
 }
 
@@ -15,6 +16,7 @@ impl<B: Backend, M> Scaled<B, M> {
         Self {
             s: backend.vector(s),
             inner,
+            size: s.len(),
             scratch: backend.zeros(s.len()),
         }
     }
@@ -27,5 +29,13 @@ impl<B: Backend, M: std::ops::DerefMut<Target: Preconditioner<B>>> Preconditione
         backend.multiply(1.0, &self.s, r, 0.0.into(), z);
         self.inner.apply(backend, z, &mut self.scratch);
         backend.multiply(1.0, &self.s, &self.scratch, 0.0.into(), z);
+    }
+
+    fn set_width(&mut self, backend: &B, width: usize) -> bool {
+        if !self.inner.set_width(backend, width) {
+            return false;
+        }
+        self.scratch = backend.zeros(width * self.size);
+        true
     }
 }

@@ -8,6 +8,7 @@ type Narrow<B> = <<B as Backend>::Single as Backend>::Vector;
 pub struct InSingle<B: Backend, M> {
     single: B::Single,
     inner: M,
+    size: usize,
     r: Narrow<B>,
     z: Narrow<B>,
 }
@@ -20,6 +21,7 @@ impl<B: Backend, M> InSingle<B, M> {
         Self {
             single,
             inner,
+            size,
             r,
             z,
         }
@@ -31,5 +33,13 @@ impl<B: Backend, M: Preconditioner<B::Single>> Preconditioner<B> for InSingle<B,
         backend.narrow(r, &mut self.r);
         self.inner.apply(&self.single, &self.r, &mut self.z);
         backend.widen(&self.z, z);
+    }
+
+    fn set_width(&mut self, _: &B, width: usize) -> bool {
+        if !self.inner.set_width(&self.single, width) {
+            return false;
+        }
+        [self.r, self.z] = [width * self.size; 2].map(|len| self.single.zeros(len));
+        true
     }
 }

@@ -4,6 +4,7 @@ use krylith_core::{
     Csr, CsrView, Descent, DeviceError, LinearOperator, Preconditioner, Random, Structure,
     WithTranspose, power_of_two_near,
 };
+use krylith_cpu::multivector::WIDTH;
 use krylith_cpu::rows;
 use krylith_krylov::{Batch, Cg, Method, System};
 use krylith_linear::{Options, Problem, default_coarsening};
@@ -81,26 +82,32 @@ impl Case {
         let stored = backend.matrix(a, self.structure);
         let (layout, matrix_bytes) = backend.layout(&stored);
         let transposed = backend.matrix(transpose(a).view(), self.structure);
-        for (kernel, matrix) in [("spmv", &stored), ("transpose", &transposed)] {
-            let (x, mut y) = (
-                backend.vector(&sample(matrix.shape().1)),
-                backend.zeros(matrix.shape().0),
-            );
+        let products = [
+            ("spmv", &stored, 1),
+            ("transpose", &transposed, 1),
+            ("spmm", &stored, WIDTH),
+        ];
+        for (kernel, matrix, columns) in products {
+            // A backend with no multivectors takes the columns one by one.
+            let (width, (height, len)) = (columns.min(B::WIDTH), matrix.shape());
+            let values = sample(len);
+            let repeated: Vec<_> = (0..width * len).map(|k| values[k / width]).collect();
+            let (x, mut y) = (backend.vector(&repeated), backend.zeros(width * height));
+            let passes = columns.div_ceil(width);
             matrix.apply(backend, &x, &mut y);
+            let last_column = fetch(&y, width * height)?
+                .into_iter()
+                .skip(width - 1)
+                .step_by(width);
             let (layout, bytes) = backend.layout(matrix);
-            let (result, timing) = (
-                fetch(&y, matrix.shape().0)?,
-                time(&mut || matrix.apply(backend, &x, &mut y))?,
-            );
-            let bytes = bytes as f64 + real * (rows + cols);
             outcomes.push(Outcome {
                 kernel,
                 layout,
-                timing,
-                bytes,
-                flops: 2.0 * entries,
+                timing: time(&mut || (0..passes).for_each(|_| matrix.apply(backend, &x, &mut y)))?,
+                bytes: passes as f64 * bytes as f64 + columns as f64 * real * (rows + cols),
+                flops: 2.0 * columns as f64 * entries,
                 is_transfer: false,
-                result,
+                result: last_column.collect(),
             });
         }
 

@@ -25,8 +25,8 @@ pub struct Measurement {
     pub device: Device,
     /// `Mixed` stands for kernels in `f32`.
     pub precision: Precision,
-    /// `spmv`, `transpose`, `dot`, `axpy`, `cg`, `amg-cg`, `fista`, `lbfgs`, `bb`, or a transfer: `store` for building and
-    /// sending the matrix, and `upload` and `download` for a vector.
+    /// `spmv`, `transpose`, `spmm` with eight columns, `dot`, `axpy`, `cg`, `amg-cg`, `fista`, `lbfgs`, `bb`, or a
+    /// transfer: `store` for building and sending the matrix, and `upload` and `download` for a vector.
     pub kernel: &'static str,
     /// How the matrix is stored.
     pub layout: &'static str,

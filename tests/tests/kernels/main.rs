@@ -3,6 +3,7 @@
 mod descent;
 mod guards;
 mod matrices;
+mod multivectors;
 mod products;
 mod subject;
 mod vectors;

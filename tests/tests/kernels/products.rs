@@ -4,6 +4,7 @@ use krylith_core::{Backend, Csr, LinearOperator, Random, Structure};
 use proptest::prelude::*;
 
 use crate::matrices::{Case, Pattern, Values, any_values};
+use crate::multivectors;
 use crate::subject::{Subject, Sum, for_all};
 
 /// Checks every operation that takes a matrix.
@@ -41,6 +42,9 @@ fn check<B: Backend>(subject: &Subject<B>, case: &Case, random: &mut Random) {
         subject.expect("apply_dot", &y, rows, |i| ax[i]);
         let terms = x0.iter().zip(subject.fetch(&y, rows)).map(|(x, y)| x * y);
         subject.expect_scalar("x·Ax", &xy, Sum::of(terms));
+    }
+    if B::WIDTH > 1 {
+        multivectors::check(subject, view, &a, random);
     }
 }
 

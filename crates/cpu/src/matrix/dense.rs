@@ -7,6 +7,7 @@ use crate::fork::EvenTiles;
 use crate::isa::Isa;
 use crate::lanes::{LANES, multiply_add, total};
 use crate::memory::tabulate;
+use crate::multivector::{Row, WIDTH, add_multiple};
 use crate::rows;
 
 pub struct Dense<V> {
@@ -53,6 +54,43 @@ impl<V: Real> Dense<V> {
                     }
                     let rest = rest.iter().zip(x_rest).map(|(a, x)| a.wide() * x.wide());
                     write.store(y, T::of(rest.fold(total(sum), |sum, term| sum + term)));
+                }
+            },
+        );
+    }
+
+    /// The same with a multivector.
+    pub fn multiply_many<T: Real>(
+        &self,
+        isa: Isa,
+        first: usize,
+        x: &[Row<T>],
+        y: &mut [Row<T>],
+        write: Write,
+    ) {
+        /// Partial sums, so that an addition need not wait for the last.
+        const PARTS: usize = 4;
+        let rows = self.values[first * self.cols..].chunks_exact(self.cols);
+        isa.run(
+            #[inline(always)]
+            || {
+                let (x, x_rest) = x.as_chunks::<PARTS>();
+                for (y, row) in y.iter_mut().zip(rows) {
+                    let (row, rest) = row.as_chunks::<PARTS>();
+                    let mut sums = [[T::ZERO; WIDTH]; PARTS];
+                    for (a, x) in row.iter().zip(x) {
+                        for part in 0..PARTS {
+                            add_multiple(&mut sums[part], a[part], &x[part]);
+                        }
+                    }
+                    let [mut sum, others @ ..] = sums;
+                    for other in others {
+                        Write::Add.store_row(&mut sum, other);
+                    }
+                    for (&a, x) in rest.iter().zip(x_rest) {
+                        add_multiple(&mut sum, a, x);
+                    }
+                    write.store_row(y, sum);
                 }
             },
         );

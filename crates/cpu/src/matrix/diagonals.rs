@@ -11,6 +11,7 @@ use crate::fork::EvenTiles;
 use crate::isa::Isa;
 use crate::lanes::{LANES, multiply_add, prefetch_lanes};
 use crate::memory::zeroed;
+use crate::multivector::{Row, WIDTH, add_multiple};
 
 /// The hardware prefetcher cannot follow more streams than this.
 const MOST_DIAGONALS: usize = 32;
@@ -127,6 +128,62 @@ impl<V: Real> Diagonals<V> {
         for (y, row) in rest.iter_mut().zip(rest_start as isize..) {
             let products = self.terms.iter().map(|term| self.product(term, row, x));
             write.store(y, products.fold(T::ZERO, |sum, product| sum + product));
+        }
+    }
+
+    /// The same with a multivector.
+    pub fn multiply_many<T: Real>(
+        &self,
+        isa: Isa,
+        first: usize,
+        x: &[Row<T>],
+        y: &mut [Row<T>],
+        write: Write,
+    ) {
+        /// Rows whose sums stay in registers.
+        const RUN: usize = 4;
+        let (runs, rest) = y.as_chunks_mut::<RUN>();
+        let rest_start = first + runs.len() * RUN;
+        isa.run(
+            #[inline(always)]
+            || {
+                for (y, row) in runs.iter_mut().zip((first..).step_by(RUN)) {
+                    self.multiply_run(row as isize, x, y, write);
+                }
+                for (y, row) in rest.iter_mut().zip(rest_start..) {
+                    self.multiply_run(row as isize, x, std::array::from_mut(y), write);
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn multiply_run<T: Real, const RUN: usize>(
+        &self,
+        first: isize,
+        x: &[Row<T>],
+        y: &mut [Row<T>; RUN],
+        write: Write,
+    ) {
+        let mut sums = [[T::ZERO; WIDTH]; RUN];
+        for term in &self.terms {
+            let (column, place) = (first + term.offset, first + term.start);
+            if let Some(x) = x.get(column as usize..).and_then(<[_]>::first_chunk::<RUN>) {
+                let a = &self.values[place as usize..][..RUN];
+                for i in 0..RUN {
+                    add_multiple(&mut sums[i], a[i], &x[i]);
+                }
+            } else {
+                // The diagonal starts or ends here.
+                for (i, sum) in (0..).zip(&mut sums) {
+                    if let Some(x) = x.get((column + i) as usize) {
+                        add_multiple(sum, self.values[(place + i) as usize], x);
+                    }
+                }
+            }
+        }
+        for i in 0..RUN {
+            write.store_row(&mut y[i], sums[i]);
         }
     }
 

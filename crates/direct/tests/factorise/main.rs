@@ -8,6 +8,7 @@ use std::sync::Mutex;
 
 use dense::{Dense, distance, dot, product, sparse};
 use krylith_core::{Csr, CsrView, Random};
+use krylith_cpu::multivector::WIDTH;
 use krylith_direct::{Analysis, Factor, Failure, Kind, UNMONITORED};
 use krylith_sparse::{map_values, transpose};
 use matrices::grids;
@@ -166,14 +167,14 @@ fn many_right_hand_sides_have_the_solutions_of_one() {
     for (kind, shift, skew) in GRIDS {
         let a = grids([13, 12, 11], 2, shift, skew);
         let mut factor = factor(a.view(), kind, false).unwrap();
-        for count in [0, 1, 5, 18] {
-            let mut b = Random::new(0).vector(count * a.cols);
-            let mut x = b.clone();
-            factor.solve_many(&mut x, count);
-            for (x, b) in x.chunks(a.cols).zip(b.chunks_mut(a.cols)) {
-                factor.solve(b);
-                assert!(distance(x, b) < 1e-10);
-            }
+        let b = Random::new(0).vector(WIDTH * a.cols);
+        let mut x = b.clone();
+        factor.solve(&mut x);
+        for c in 0..WIDTH {
+            let [x, mut b]: [Vec<f64>; 2] =
+                [&x, &b].map(|v| v[c..].iter().step_by(WIDTH).copied().collect());
+            factor.solve(&mut b);
+            assert!(distance(&x, &b) < 1e-10);
         }
     }
 }

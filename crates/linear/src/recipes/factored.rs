@@ -19,4 +19,8 @@ impl Sweep for Factored {
         self.factor.solve(&mut whole);
         x.copy_from_slice(&whole[layout.first..][..x.len()]);
     }
+
+    fn takes_multivectors(&self) -> bool {
+        self.gathered.is_none()
+    }
 }

@@ -69,4 +69,12 @@ impl<B: Backend> Preconditioner<B> for Transformed<B> {
         self.inner.apply(backend, &self.r, &mut self.z);
         self.q.apply_transpose(backend, &self.z, z);
     }
+
+    fn set_width(&mut self, backend: &B, width: usize) -> bool {
+        if !self.inner.set_width(backend, width) {
+            return false;
+        }
+        [self.r, self.z] = [width * self.q.shape().0; 2].map(|len| backend.zeros(len));
+        true
+    }
 }

@@ -162,6 +162,18 @@ impl<B: Backend> Preconditioner<B> for Cycle<B> {
     fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
         descend(backend, &mut self.levels, &mut self.coarsest, r, z);
     }
+
+    fn set_width(&mut self, backend: &B, width: usize) -> bool {
+        if !self.coarsest.set_width(backend, width) {
+            return false;
+        }
+        for level in &mut self.levels {
+            level.smoother.set_width(backend, width);
+            [level.coarse_b, level.coarse_x] =
+                [width * level.p.shape().1; 2].map(|len| backend.zeros(len));
+        }
+        true
+    }
 }
 
 fn descend<B: Backend>(

@@ -7,14 +7,13 @@ use std::ops::Range;
 use krylith_core::{CsrView, Real};
 use rayon::prelude::*;
 
-use super::layout::{Slice, Slices, Tile, WideIndex};
+use super::layout::{Slice, Slices, TALLEST_BLOCK, Tile, WideIndex};
 use super::streams::{STREAMS, Streams, Stretch};
 use crate::lanes::{LANES, Lanes};
 use crate::memory::{split_by, zeroed};
 
 const TILE_NODES: usize = 512;
 const TILE_ENTRIES: usize = 1 << 15;
-const TALLEST_BLOCK: usize = 6;
 
 impl<V: Real> Slices<V> {
     pub fn new(a: CsrView<'_>, (height, width): (usize, usize)) -> Self {

@@ -8,6 +8,8 @@ use crate::isa::Isa;
 use crate::lanes::{LANES, Lanes, gather, multiply_add, prefetch_lanes, total};
 use crate::matrix::write::Write;
 
+pub(super) const TALLEST_BLOCK: usize = 6;
+
 /// Invariant: in every tile, base + index + block width ≤ `cols` for each stored index, and
 /// `values` has a block for each step, from the tile's first value on.
 pub struct Slices<V> {
@@ -64,9 +66,13 @@ impl<V: Real> Slices<V> {
             + steps * self.block.0 * self.block.1 * size_of::<Lanes<V>>()
     }
 
+    pub(super) fn indices_of(&self, tile: usize) -> &[Lanes<u16>] {
+        &self.indices[self.tiles[tile].first_index..self.tiles[tile + 1].first_index]
+    }
+
     /// One tile's rows of the product.
     pub fn multiply<T: Real>(&self, isa: Isa, tile: usize, x: &[T], y: &mut [T], write: Write) {
-        let indices = &self.indices[self.tiles[tile].first_index..self.tiles[tile + 1].first_index];
+        let indices = self.indices_of(tile);
         if self.tiles[tile].wide {
             self.by_height::<T, WideIndex>(isa, tile, bytemuck::cast_slice(indices), x, y, write);
         } else {

@@ -8,6 +8,7 @@
 
 mod build;
 mod layout;
+mod panel;
 mod streams;
 
 pub use layout::Slices;
