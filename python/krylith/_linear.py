@@ -88,22 +88,30 @@ class Solver:
     def solve(
         self, b: Any, x0: Any = None, *, callback: Callable[[Numbers, float], object] | None = None
     ) -> Result:
-        """Solves for b, or for each of its columns. `callback` sees each iterate and its relative residual."""
-        b, size = _arrays.numbers("b", b), self._matrix.shape[0]
+        """Solves for b, or for each of its columns. `callback` sees each iterate and its relative residual.
+
+        Without a callback, real columns are solved in blocks, and a sparse b is never dense as a whole.
+        """
+        b, size = b if sp.issparse(b) else _arrays.numbers("b", b), self._matrix.shape[0]
         x0 = None if x0 is None else _arrays.numbers("x0", x0)
-        if b.ndim != 2 or len(b) != size:
+        if b.ndim != 2 or b.shape[0] != size:
             return self._solve(_arrays.vector("b", b, _arrays.numbers), x0, callback)
-        if b.size == 0 or (x0 is not None and x0.shape not in (b.shape, (size,))):
+        if 0 in b.shape or (x0 is not None and x0.shape not in (b.shape, (size,))):
             raise ValueError(f"b has the shape {b.shape}, and needs a column and any x0 of that shape")
-        guesses = [x0] * b.shape[1] if x0 is None or x0.ndim == 1 else list(x0.T)
-        runs = [
-            self._solve(column.ravel(), guess, callback) for column, guess in zip(b.T, guesses, strict=True)
-        ]
+        guesses = None if x0 is None else np.broadcast_to(x0.T, b.shape[::-1])
+        if callback is None and not self._is_complex(b, x0):
+            x, runs = self._solve_together(b, guesses)
+        else:
+            runs = [
+                self._solve(column.ravel(), None if guesses is None else guesses[k], callback)
+                for k, column in enumerate(_arrays.numbers("b", b).T)
+            ]
+            x = np.column_stack([run.x for run in runs])
         worst = max(runs, key=lambda run: (severity(run.status), run.residual))
         estimates = [run.error_estimate for run in runs if run.error_estimate is not None]
         return replace(
             worst,
-            x=np.column_stack([run.x for run in runs]),
+            x=x,
             runs=runs,
             backward_error=max(run.backward_error for run in runs),
             error_estimate=max(estimates, default=None),
@@ -116,8 +124,18 @@ class Solver:
         watch = None if callback is None else lambda x, residual: callback(x.view(dtype), float(residual[0]))
         report = self._solver(is_complex).solve(pack(b), None if x0 is None else pack(x0), watch)
         report["x"] = report["x"].view(dtype)
+        return self._result(report)
+
+    def _solve_together(self, b: Any, guesses: Numbers | None) -> tuple[Numbers, list[Result]]:
+        """`guesses` has a row for each column of b."""
+        columns = _arrays.rows("b", b) if sp.issparse(b) else b.ravel("F")
+        x, reports = self._solver(False).solve_many(columns, None if guesses is None else guesses.ravel())
+        x = x.reshape(b.shape, order="F")
+        return x, [self._result({"x": x[:, k], **report}) for k, report in enumerate(reports)]
+
+    def _result(self, report: dict[str, Any]) -> Result:
         announce(report)
-        return Result(rows=len(b), cols=len(b), nonzeros=self._nonzeros, **report)
+        return Result(rows=len(report["x"]), cols=len(report["x"]), nonzeros=self._nonzeros, **report)
 
     def update(self, values: Any) -> None:
         """Takes a matrix with the same pattern, or new values in the order of `A.data`.
@@ -162,7 +180,7 @@ def solve(
     ----------
     A : sparse matrix, array, data frame or LinearOperator
         Real or complex. x is complex if A, b, x0 or M is.
-    b : array
+    b : array or sparse matrix
         One right-hand side, or one a column.
     backend : {"auto", "cpu", "gpu"}
     **options

@@ -86,6 +86,28 @@ def test_a_solver_takes_many_right_hand_sides_and_new_values(system):
     assert residual(3 * A, solver.solve(b).x, b) <= 1e-8
 
 
+@pytest.mark.parametrize("form", [sp.csc_matrix, sp.coo_array, lambda b: b.toarray()])
+def test_each_column_of_a_block_has_its_own_result(form):
+    A, loads = sp.diags([-1.0, 2.5, -1.0], [-1, 0, 1], shape=(30, 30)), sp.eye(30, 19, k=1)
+    solver = krylith.Solver(A)
+    result = solver.solve(form(loads))
+    assert np.allclose(A @ result.x, loads.toarray(), rtol=0, atol=1e-8)
+    assert [run.iterations > 0 for run in result.runs] == [False] + 18 * [True]
+    assert all(np.array_equal(run.x, x) for run, x in zip(result.runs, result.x.T, strict=True))
+    assert not any(run.iterations for run in solver.solve(form(loads), result.x).runs)
+    for callback in (None, lambda *_: None):
+        warm = solver.solve(form(loads), result.x[:, 5], callback=callback)
+        assert [k for k, run in enumerate(warm.runs[1:], 1) if run.iterations == 0] == [5]
+
+
+def test_a_sparse_b_is_never_dense():
+    A, loads = sp.diags([-1.0, 2.5, -1.0], [-1, 0, 1], shape=(400, 400)), sp.eye(400, format="csr")
+    loads.toarray = None
+    assert krylith.solve(A, loads).converged
+    with pytest.raises(ValueError, match="entry 1 of right-hand side 1 is inf"):
+        krylith.solve(A, np.inf * sp.eye(400))
+
+
 def test_not_converging_gives_a_status_and_a_warning(system):
     with pytest.warns(krylith.ConvergenceWarning, match="max-iterations") as caught:
         assert krylith.solve(*system, precond="jacobi", max_iter=3).status == "max-iterations"

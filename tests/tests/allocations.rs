@@ -30,8 +30,29 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
+/// One test, as two would count each other's allocations.
 #[test]
 fn an_iteration_allocates_nothing() {
+    alone();
+    in_a_block();
+}
+
+fn in_a_block() {
+    let a = Family::Elasticity3d.matrix(12, 0).unwrap();
+    let mut options = using(Method::Cg, Preconditioner::Amg);
+    (options.max_iterations, options.hardware.threads) = (Some(5), Some(2));
+    let b = vector(8 * a.rows(), 1);
+    let (mut x, mut counts) = (vec![0.0; b.len()], Vec::with_capacity(40));
+    let observer = |_, _| {
+        counts.push(ALLOCATIONS.load(Relaxed));
+        ControlFlow::Continue(())
+    };
+    let mut solver = Solver::new(&a, &options).unwrap();
+    solver.solve_many_observed(&b, &mut x, observer).unwrap();
+    assert_eq!(counts, [counts[0]; 40]);
+}
+
+fn alone() {
     let methods = [
         Method::Cg,
         Method::Minres,

@@ -3,10 +3,10 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use krylith::complex::{self, Complex64};
-use krylith::io::{self, AnyMatrix, AnySparse, Dense, DenseMatrix};
-use krylith::{Error, Matrix, Options, Report, Solver};
+use krylith::io::{self, AnyMatrix, AnySparse, Dense, DenseMatrix, Stored};
+use krylith::{Error, Matrix, Options, Report, Solver, Status};
 
-use crate::run::Observer;
+use crate::run::ColumnObserver;
 
 /// With `is_complex`, real vectors gain imaginary parts of 0.
 pub fn into_floats(vectors: AnyMatrix, is_complex: bool) -> Result<DenseMatrix, io::Error> {
@@ -60,17 +60,38 @@ impl<'a> AnySolver<'a> {
         }
     }
 
+    /// Gives a report for each column of `b`, which only a real solver takes sparse.
     pub fn solve(
         &mut self,
-        b: &[f64],
-        x: &mut [f64],
-        observer: &mut Observer<'_>,
-    ) -> Result<Report, Error> {
-        match self {
-            Self::Real(solver) => solver.solve_observed(b, x, observer),
-            Self::Complex(solver) => {
-                solver.solve_observed(cast_slice(b), cast_slice_mut(x), observer)
+        b: &Stored,
+        x: &mut Vec<f64>,
+        observer: &mut ColumnObserver<'_>,
+    ) -> Result<Vec<Report>, Error> {
+        match (self, b) {
+            (Self::Real(solver), Stored::Sparse(b)) => solver.solve_sparse(b, x, observer),
+            (Self::Real(solver), Stored::Dense(b)) => {
+                solver.solve_many_observed(&b.values, x, observer)
             }
+            (Self::Complex(solver), Stored::Dense(b)) => solve_in_turn(solver, b, x, observer),
+            (Self::Complex(_), Stored::Sparse(_)) => unreachable!("complex vectors are dense"),
         }
     }
+}
+
+/// Stops after a column that is interrupted.
+fn solve_in_turn(
+    solver: &mut complex::Solver<'_>,
+    b: &DenseMatrix,
+    x: &mut [f64],
+    observer: &mut ColumnObserver<'_>,
+) -> Result<Vec<Report>, Error> {
+    let mut reports = Vec::new();
+    for (k, (b, x)) in (b.values.chunks(b.rows).zip(x.chunks_mut(b.rows))).enumerate() {
+        let observer = |progress| observer(k, progress);
+        reports.push(solver.solve_observed(cast_slice(b), cast_slice_mut(x), observer)?);
+        if reports[k].status == Status::Interrupted {
+            break;
+        }
+    }
+    Ok(reports)
 }

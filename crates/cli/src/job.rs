@@ -13,7 +13,7 @@ use crate::outcome::{Failure, Outcome};
 use crate::page::Page;
 use crate::progress::Bar;
 use crate::reader::Reader;
-use crate::run::{Attempt, Observer, Run, Shape};
+use crate::run::{Attempt, ColumnObserver, Observer, Run, Shape};
 use crate::style::Style;
 use crate::verdict::Verdict;
 use crate::{complex, interrupt, ranks, text};
@@ -83,19 +83,37 @@ impl<'a> Job<'a> {
         goal: f64,
         work: impl FnOnce(&mut Observer<'_>) -> R,
     ) -> (R, Vec<Progress>) {
-        let (bar, mut history) = (&mut self.bar, Vec::new());
+        let (result, mut histories) = self.watch_columns(goal, 1, |observer| {
+            work(&mut |progress| observer(0, progress))
+        });
+        (result, histories.pop().unwrap_or_default())
+    }
+
+    /// The same for a method that takes `count` right-hand sides. Those past the last history have none.
+    pub fn watch_columns<R>(
+        &mut self,
+        goal: f64,
+        count: usize,
+        work: impl FnOnce(&mut ColumnObserver<'_>) -> R,
+    ) -> (R, Vec<Vec<Progress>>) {
+        let (bar, mut histories) = (&mut self.bar, Vec::<Vec<Progress>>::new());
         let records = self.shared.history.is_some() || self.shared.report.is_some();
         bar.stage("solving");
-        let result = work(&mut |progress| {
+        let mut show_column = bar.column_display(count, goal);
+        let result = work(&mut |column, progress| {
             interrupt::defer();
-            bar.iterate(progress, goal);
+            match count {
+                1 => bar.iterate(progress, goal),
+                _ => show_column(column, progress),
+            }
             if records {
-                history.pop_if(|last: &mut Progress| last.iteration == progress.iteration);
-                history.push(progress);
+                histories.resize(histories.len().max(column + 1), Vec::new());
+                histories[column].pop_if(|last| last.iteration == progress.iteration);
+                histories[column].push(progress);
             }
             interrupt::flow()
         });
-        (result, history)
+        (result, histories)
     }
 
     /// Runs each method. Gives the index of the first that succeeded, or else 0.

@@ -55,8 +55,7 @@ impl Bar {
         }
         self.drawn = Instant::now();
         let elapsed = self.started.elapsed().as_secs_f64();
-        let done =
-            ((first / progress.residual).ln() / (first / goal.max(1e-16)).ln()).clamp(0.0, 1.0);
+        let done = fraction_done(first, progress.residual, goal);
         let left = if done > 0.0 {
             text::seconds(elapsed * (1.0 - done) / done)
         } else {
@@ -74,6 +73,23 @@ impl Bar {
         );
     }
 
+    /// A function that takes the progress of each of `count` columns, and shows their mean.
+    pub fn column_display(
+        &self,
+        count: usize,
+        goal: f64,
+    ) -> impl FnMut(usize, Progress) + Send + use<> {
+        let show = self.fraction_display();
+        let stage = format!("solving for {} right-hand sides", text::count(count));
+        let (mut fractions, mut sum) = (Vec::new(), 0.0);
+        move |column, progress| {
+            fractions.resize(fractions.len().max(column + 1), 0.0);
+            let done = fraction_done(1.0, progress.residual, goal).max(fractions[column]);
+            sum += done - std::mem::replace(&mut fractions[column], done);
+            show(&stage, sum / count as f64);
+        }
+    }
+
     /// A function that any thread may call with a stage's name and the fraction of it that is done.
     pub fn fraction_display(&self) -> impl Fn(&str, f64) + Send + Sync + use<> {
         let (bar, drawn) = (self.bar.clone(), Mutex::new(Instant::now()));
@@ -87,6 +103,11 @@ impl Bar {
             }
         }
     }
+}
+
+/// How far a residual has come from `first` towards `goal`, on a log scale.
+fn fraction_done(first: f64, residual: f64, goal: f64) -> f64 {
+    ((first / residual).ln() / (first / goal.max(1e-16)).ln()).clamp(0.0, 1.0)
 }
 
 fn draw(bar: &ProgressBar, fraction: f64, message: String) {

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use crate::text;
 
 pub type Observer<'a> = dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a;
+pub type ColumnObserver<'a> = dyn FnMut(usize, Progress) -> ControlFlow<()> + Send + 'a;
 
 #[derive(Clone, Copy)]
 pub struct Shape {

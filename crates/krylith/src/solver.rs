@@ -98,7 +98,8 @@ impl<'a> Solver<'a> {
 
     /// Solves AX = B from the guesses in `x`, and gives a report for each column.
     ///
-    /// `b` and `x` hold their columns one after another.
+    /// `b` and `x` hold their columns one after another. CG and the direct solver take up to eight
+    /// at once, and read the matrix and the preconditioner once for them all.
     ///
     /// ```
     /// let a = krylith::gallery::Family::Poisson2d.matrix(30, 0)?;
@@ -124,6 +125,28 @@ impl<'a> Solver<'a> {
         mut observer: impl FnMut(usize, Progress) -> ControlFlow<()> + Send,
     ) -> Result<Vec<Report>, Error> {
         self.0.solve_many(b, x, &mut observer)
+    }
+
+    /// As [`solve_many_observed`](Self::solve_many_observed), for a sparse B of which only a few
+    /// columns at a time are made dense.
+    ///
+    /// An empty `x` stands for guesses of zero. It is filled only if the solution fits in memory.
+    ///
+    /// ```
+    /// let a = krylith::gallery::Family::Poisson2d.matrix(10, 0)?;
+    /// let (identity, mut inverse) = (krylith::io::SparseMatrix::eye(100), Vec::new());
+    /// let mut solver = krylith::Solver::new(&a, &Default::default())?;
+    /// solver.solve_sparse(&identity, &mut inverse, |_, _| std::ops::ControlFlow::Continue(()))?;
+    /// assert!((inverse[1] - inverse[100]).abs() < 1e-6);
+    /// # Ok::<(), krylith::Error>(())
+    /// ```
+    pub fn solve_sparse<'b>(
+        &mut self,
+        b: impl Into<Matrix<'b>>,
+        x: &mut Vec<f64>,
+        mut observer: impl FnMut(usize, Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Vec<Report>, Error> {
+        self.0.solve_sparse(&b.into(), x, &mut observer)
     }
 
     /// Takes new values on the same pattern. The orderings, the device and the plan are kept.

@@ -7,7 +7,7 @@ use std::mem::swap;
 
 use krylith_core::{Backend, Factor, LOOKAHEAD_LIMIT, Step};
 
-use crate::method::{Advance, Batch, Method, Needs, Properties, System, not_positive};
+use crate::method::{Advance, Batch, Method, Needs, Properties, Staged, System, not_positive};
 
 /// The workspace of CG.
 pub struct Cg<B: Backend> {
@@ -49,6 +49,17 @@ impl<B: Backend> Cg<B> {
 
     /// One iteration, or `None` where a guard is known to have ended it.
     fn iterate(&mut self, system: &mut System<'_, B>, target: f64) -> Option<()> {
+        let (backend, a) = (system.backend, system.a);
+        if system.m.inverse_diagonal().is_none() {
+            system.m.apply(backend, system.r, &mut self.q);
+        }
+        self.turn(system);
+        a.apply_dot(backend, &self.p, &mut self.q, &mut self.pq);
+        self.step(system, target)
+    }
+
+    /// Moves along p, once q = Ap and p·q are known.
+    fn step(&mut self, system: &mut System<'_, B>, target: f64) -> Option<()> {
         let Self {
             p,
             q,
@@ -59,25 +70,9 @@ impl<B: Backend> Cg<B> {
             trail,
         } = self;
         let System {
-            backend,
-            a,
-            m,
-            x,
-            r,
+            backend, m, x, r, ..
         } = system;
         let mut guard = |value: &B::Scalar, floor| backend.guard(value, floor, trail).then_some(());
-
-        // With a diagonal M, the last step has computed ρ = r·M⁻¹r already.
-        if m.inverse_diagonal().is_none() {
-            m.apply(backend, r, q);
-            backend.dot(r, q, rho);
-        }
-        let beta = Factor::ratio(&*rho, &*rho_old);
-        match m.inverse_diagonal() {
-            Some(d) => backend.multiply(1.0, d, r, beta, p),
-            None => backend.axpby(1.0.into(), q, beta, p),
-        }
-        a.apply_dot(backend, p, q, pq);
         guard(rho, 0.0)?;
         guard(pq, 0.0)?;
         let alpha = Factor::ratio(&*rho, &*pq);
@@ -93,6 +88,18 @@ impl<B: Backend> Cg<B> {
         });
         swap(rho, rho_old);
         guard(rr, target * target)
+    }
+
+    /// Waits for the iterations that were queued, and reports those that were made.
+    fn settle(&mut self, backend: &B, queued: usize, norms: &mut Vec<f64>) -> Advance {
+        backend.settle(&mut self.trail)?;
+        let (done, unfinished) = self.trail.as_chunks::<GUARDS>();
+        norms.extend(done.iter().map(|[_, _, rr]| rr.sqrt()));
+        // The host swapped ρ even for iterations that the device then skipped.
+        if queued.saturating_sub(done.len()) % 2 == 1 {
+            swap(&mut self.rho, &mut self.rho_old);
+        }
+        Ok(unfinished.last().copied().map(not_positive))
     }
 }
 
@@ -115,14 +122,35 @@ impl<B: Backend> Method<B> for Cg<B> {
         let queued = (0..batch.steps)
             .map_while(|_| self.iterate(system, batch.target))
             .count();
-        system.backend.settle(&mut self.trail)?;
+        self.settle(system.backend, queued, batch.norms)
+    }
+}
 
-        let (done, unfinished) = self.trail.as_chunks::<GUARDS>();
-        batch.norms.extend(done.iter().map(|[_, _, rr]| rr.sqrt()));
-        // The host swapped ρ even for iterations that the device then skipped.
-        if queued.saturating_sub(done.len()) % 2 == 1 {
-            swap(&mut self.rho, &mut self.rho_old);
+impl<B: Backend> Staged<B> for Cg<B> {
+    fn preconditioned(&mut self) -> &mut B::Vector {
+        &mut self.q
+    }
+
+    fn turn(&mut self, System { backend, m, r, .. }: &mut System<'_, B>) {
+        // With a diagonal M, the last step has computed ρ = r·M⁻¹r already.
+        if m.inverse_diagonal().is_none() {
+            backend.dot(r, &self.q, &mut self.rho);
         }
-        Ok(unfinished.last().copied().map(not_positive))
+        let beta = Factor::ratio(&self.rho, &self.rho_old);
+        match m.inverse_diagonal() {
+            Some(d) => backend.multiply(1.0, d, r, beta, &mut self.p),
+            None => backend.axpby(1.0.into(), &self.q, beta, &mut self.p),
+        }
+    }
+
+    fn direction(&mut self) -> (&B::Vector, &mut B::Vector) {
+        (&self.p, &mut self.q)
+    }
+
+    fn conclude(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
+        self.trail.clear();
+        system.backend.dot(&self.p, &self.q, &mut self.pq);
+        let queued = usize::from(self.step(system, batch.target).is_some());
+        self.settle(system.backend, queued, batch.norms)
     }
 }

@@ -70,6 +70,19 @@ pub trait Method<B: Backend> {
     fn finish(&mut self, _system: &mut System<'_, B>) {}
 }
 
+/// A method whose iteration applies M to r and then A to a direction, in stages that let several
+/// right-hand sides share both. Its x is always up to date.
+pub trait Staged<B: Backend>: Method<B> {
+    /// Receives M⁻¹r, unless M is diagonal.
+    fn preconditioned(&mut self) -> &mut B::Vector;
+    /// Forms the direction from that. It applies a diagonal M itself.
+    fn turn(&mut self, system: &mut System<'_, B>);
+    /// The direction, and the vector that receives its image under A.
+    fn direction(&mut self) -> (&B::Vector, &mut B::Vector);
+    /// Completes the iteration.
+    fn conclude(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance;
+}
+
 /// Inner products whose values the host needs at once.
 pub(crate) struct Dots<B: Backend>([B::Scalar; 2]);
 

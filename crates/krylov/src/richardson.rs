@@ -6,7 +6,7 @@
 
 use krylith_core::{Backend, Step};
 
-use crate::method::{Advance, Batch, Method, Needs, Properties, System};
+use crate::method::{Advance, Batch, Method, Needs, Properties, Staged, System};
 
 /// The workspace of the stationary iteration.
 pub struct Richardson<B: Backend> {
@@ -37,16 +37,29 @@ impl<B: Backend> Richardson<B> {
 
 impl<B: Backend> Method<B> for Richardson<B> {
     fn advance(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
-        let Self { p, q, rr } = self;
-        let System {
-            backend,
-            a,
-            m,
-            x,
-            r,
-        } = system;
-        m.apply(backend, r, p);
-        a.apply(backend, p, q);
+        system.m.apply(system.backend, system.r, &mut self.p);
+        system.a.apply(system.backend, &self.p, &mut self.q);
+        self.conclude(system, batch)
+    }
+}
+
+impl<B: Backend> Staged<B> for Richardson<B> {
+    fn preconditioned(&mut self) -> &mut B::Vector {
+        &mut self.p
+    }
+
+    fn turn(&mut self, System { backend, m, r, .. }: &mut System<'_, B>) {
+        if m.inverse_diagonal().is_some() {
+            m.apply(backend, r, &mut self.p);
+        }
+    }
+
+    fn direction(&mut self) -> (&B::Vector, &mut B::Vector) {
+        (&self.p, &mut self.q)
+    }
+
+    fn conclude(&mut self, system: &mut System<'_, B>, batch: Batch<'_>) -> Advance {
+        let (Self { p, q, rr }, System { backend, x, r, .. }) = (self, system);
         let alpha = 1.0.into();
         backend.step(Step {
             alpha,

@@ -11,9 +11,9 @@ use krylith_sparse::{map_values, transpose};
 use crate::methods::Method;
 use crate::options::{Options, Preconditioner};
 use crate::planner::{Plan, Planner};
+use crate::prepared::Prepared;
 use crate::problem::Problem;
 use crate::recipes::Analyses;
-use crate::system::Prepared;
 
 /// Lanczos may read about this many entries, and a factorisation make this many multiply-adds.
 const EFFORT: f64 = 4e9;

@@ -2,18 +2,23 @@
 
 use std::sync::Arc;
 
-use krylith_core::{DeviceError, LinearOperator, Preconditioner, Random, Status};
+use krylith_core::{DeviceError, LinearOperator, Preconditioner, Random, Real, Status};
 use krylith_cpu::memory::tabulate;
-use krylith_krylov::{Driver, Needs, Run};
+use krylith_krylov::{BlockDriver, Cg, Driver, Needs, References, Richardson, Run, Shared};
 use krylith_precond::Scaled;
 use krylith_runtime::{Apply, Context, Form, Target, on_target};
 
 use crate::backend::{Boxed, LinearBackend};
 use crate::certificate::Iterate;
+use crate::methods::Method;
 use crate::operator::{ActionOn, ClosureOn, Weighted, plain_rows};
-use crate::planner::Planner;
+use crate::planner::{Plan, Planner};
 use crate::problem::Problem;
 use crate::recipes::{Class, Facts, RecipeId, Setup, SetupFailure};
+
+/// A shared product saves most of the matrix's bytes, and moves four more vectors. Below this many
+/// vectors' worth of matrix, the columns would only crowd each other out of the cache.
+const LIGHTEST_SHARED: usize = 12;
 
 /// Hides the backend's type, so that all above it is compiled once.
 pub trait Engine: Send {
@@ -33,6 +38,25 @@ pub trait Engine: Send {
         run: &mut Run<'_>,
     ) -> Result<Status, DeviceError>;
 
+    /// Makes room for a block of columns, where the installed `plan` gains by that. Says whether it has.
+    fn open_block(
+        &mut self,
+        problem: &Problem<'_>,
+        plan: Plan,
+        has_room: &dyn Fn() -> bool,
+    ) -> bool;
+
+    /// As [`run`](Self::run), in that room.
+    fn run_block(
+        &mut self,
+        problem: &Problem<'_>,
+        iterates: &mut dyn References,
+        runs: &mut [Run<'_>],
+    ) -> Result<Vec<Status>, DeviceError>;
+
+    /// Frees that room.
+    fn close_block(&mut self);
+
     /// Applies the installed preconditioner in place.
     fn precondition(&mut self, vector: &mut [f64]) -> Result<(), DeviceError>;
 }
@@ -45,6 +69,7 @@ pub fn engine(target: &Target) -> Result<Box<dyn Engine>, DeviceError> {
             matrix: None,
             installed: None,
             given_scale: None,
+            block: None,
         })
     }
     #[cfg(feature = "mpi")]
@@ -64,6 +89,7 @@ struct EngineOn<B: LinearBackend> {
     installed: Option<(Boxed<B>, Driver<B>)>,
     /// What the caller's own preconditioner is multiplied by, where that is in use.
     given_scale: Option<f64>,
+    block: Option<BlockDriver<B>>,
 }
 
 impl<B: LinearBackend> Engine for EngineOn<B> {
@@ -74,7 +100,7 @@ impl<B: LinearBackend> Engine for EngineOn<B> {
         context: &mut Context,
     ) -> Result<Facts, SetupFailure> {
         let (plan, mut facts) = (planner.plan(), Facts::default());
-        self.installed = None;
+        (self.installed, self.block) = (None, None);
         let mut setup = Setup {
             backend: &self.backend,
             problem,
@@ -136,9 +162,84 @@ impl<B: LinearBackend> Engine for EngineOn<B> {
         driver.solve((backend, &a, &mut m), iterate, run)
     }
 
+    fn open_block(
+        &mut self,
+        problem: &Problem<'_>,
+        plan: Plan,
+        has_room: &dyn Fn() -> bool,
+    ) -> bool {
+        // A constant condition keeps the block driver out of other backends' code.
+        if const { B::WIDTH > 1 } && self.block.is_none() {
+            self.block = self.block_driver(problem, plan, has_room);
+        }
+        self.block.is_some()
+    }
+
+    fn run_block(
+        &mut self,
+        problem: &Problem<'_>,
+        iterates: &mut dyn References,
+        runs: &mut [Run<'_>],
+    ) -> Result<Vec<Status>, DeviceError> {
+        if const { B::WIDTH > 1 }
+            && let (Some(driver), Some((m, _)), Some(rows)) =
+                (&mut self.block, &mut self.installed, problem.entries())
+        {
+            let a: &dyn LinearOperator<B> = match &self.matrix {
+                Some(matrix) => &**matrix,
+                None => &plain_rows(rows),
+            };
+            return driver.solve((&self.backend, a, &mut **m), iterates, runs);
+        }
+        unreachable!("a block is open")
+    }
+
+    fn close_block(&mut self) {
+        self.block = None;
+    }
+
     fn precondition(&mut self, vector: &mut [f64]) -> Result<(), DeviceError> {
         let (m, driver) = self.installed.as_mut().expect("a plan is installed");
         driver.precondition(&self.backend, &mut **m, vector)
+    }
+}
+
+impl<B: LinearBackend> EngineOn<B> {
+    fn block_driver(
+        &mut self,
+        problem: &Problem<'_>,
+        plan: Plan,
+        has_room: &dyn Fn() -> bool,
+    ) -> Option<BlockDriver<B>> {
+        let (backend, (m, _)) = (&self.backend, self.installed.as_mut()?);
+        let (method, a) = (staged_iteration(plan)?, problem.entries()?);
+        let bytes = match &self.matrix {
+            Some(matrix) => backend.layout(matrix).1 as usize,
+            None if B::Real::IS_SINGLE => 0,
+            None => 12 * a.nonzeros(),
+        };
+        let is_heavy = bytes >= LIGHTEST_SHARED * size_of::<B::Real>() * a.rows();
+        let may_gain = is_heavy || plan.class() != Class::OneLevel;
+        if !may_gain || self.given_scale.is_some() || !has_room() {
+            return None;
+        }
+        let shared = Shared {
+            a: is_heavy,
+            m: m.set_width(backend, 1),
+        };
+        (shared.a || shared.m).then(|| match method {
+            Method::Cg => BlockDriver::new(backend, a.rows(), Cg::new, shared),
+            _ => BlockDriver::new(backend, a.rows(), Richardson::new, shared),
+        })
+    }
+}
+
+/// The iteration that runs a block of columns for a plan. Under a factorisation, plain refinement
+/// stands in for a method that has no stages.
+pub fn staged_iteration(plan: Plan) -> Option<Method> {
+    match plan.iteration() {
+        method @ (Method::Cg | Method::Jacobi) => Some(method),
+        _ => (plan.method == Method::Direct).then_some(Method::Jacobi),
     }
 }
 

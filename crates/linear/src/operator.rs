@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use krylith_core::{Backend, CsrView, HostOperator, LinearOperator, Preconditioner, Real};
-use krylith_cpu::rows;
+use krylith_cpu::{multivector, rows};
 use krylith_runtime::{Action, Apply};
 
 use crate::backend::Store;
@@ -80,8 +80,14 @@ impl<B: Store> LinearOperator<B> for ActionOn<'_, '_> {
 }
 
 /// Multiplies straight from CSR on the host, where a few products would not repay a layout.
+///
+/// In `f64` it takes multivectors too.
 pub fn plain_rows<T: Real>(a: CsrView<'_>) -> HostOperator<impl Fn(&[T], &mut [T])> {
     let apply = move |x: &[T], y: &mut [T]| {
+        if y.len() != a.rows() {
+            assert!(!T::IS_SINGLE);
+            return multivector::multiply(a, bytemuck::cast_slice(x), bytemuck::cast_slice_mut(y));
+        }
         rows::update(y, |i, y| {
             *y = T::of(a.entries(i).map(|(j, a)| a * x[j].wide()).sum())
         });

@@ -40,6 +40,8 @@ pub struct Attempt<'o> {
     pub may_estimate: bool,
     pub error_estimate: Option<f64>,
     pub is_at_rounding_level: bool,
+    /// How the current plan ended, where it has already run on this column among others.
+    pub outcome: Option<Outcome>,
 }
 
 impl<'o> Attempt<'o> {
@@ -51,12 +53,14 @@ impl<'o> Attempt<'o> {
             may_estimate: false,
             error_estimate: None,
             is_at_rounding_level: false,
+            outcome: None,
         }
     }
 }
 
 /// How one run of a plan ended.
-enum Outcome {
+#[derive(Clone)]
+pub enum Outcome {
     Ended(Status),
     /// Another candidate is forecast to finish before this one's `remaining` iterations would.
     Slow {
@@ -247,16 +251,11 @@ impl AdaptiveSolver {
         first: usize,
     ) -> Outcome {
         context.enter(Phase::Solve);
-        if problem.null_space.is_known() {
-            // A set-up may just have added to it.
-            iterate.measure();
+        if let Some(outcome) = attempt.outcome.take() {
+            return outcome;
         }
-        let (start, stop, plan) = (iterate.norm(), context.stop(), self.planner.plan());
-        let mut monitor = RateMonitor::new(
-            start.relative,
-            start.relative * start.goal / start.norm,
-            attempt.iterations - first,
-        );
+        let (stop, plan) = (context.stop(), self.planner.plan());
+        let mut monitor = rate_monitor(problem, iterate, attempt.iterations - first);
         let mut slow = None;
         let mut observer = |progress: Progress| {
             stop.agree((attempt.observer)(progress))?;
@@ -328,6 +327,25 @@ impl AdaptiveSolver {
         attempt.error_estimate = Some(estimate);
         Ok((estimate <= ACCURATE).then_some(Status::RoundingLimited))
     }
+}
+
+/// Brings the residual up to date for a run of a plan that has made `earlier` iterations, and starts
+/// a monitor from it.
+pub fn rate_monitor(
+    problem: &Problem<'_>,
+    iterate: &mut Iterate<'_, '_>,
+    earlier: usize,
+) -> RateMonitor {
+    if problem.null_space.is_known() {
+        // A set-up may just have added to it.
+        iterate.measure();
+    }
+    let start = iterate.norm();
+    RateMonitor::new(
+        start.relative,
+        start.relative * start.goal / start.norm,
+        earlier,
+    )
 }
 
 /// Whether no other plan is to be tried.

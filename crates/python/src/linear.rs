@@ -3,7 +3,7 @@
 use std::mem::ManuallyDrop;
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
-use krylith::{ApproximateInverse, Options};
+use krylith::{ApproximateInverse, Options, Report};
 use numpy::PyArray1;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -11,7 +11,7 @@ use pyo3::types::PyDict;
 
 use crate::bridge::Bridge;
 use crate::error::exception;
-use crate::matrix::{Operator, entries};
+use crate::matrix::{Operator, Rows, entries};
 use crate::settings::{Settings, dictionary, report};
 use crate::system::{AnyMatrix, System};
 
@@ -101,6 +101,30 @@ fn update_failed() -> PyErr {
     PyRuntimeError::new_err("an update of this solver failed: make a new one")
 }
 
+/// Right-hand sides.
+#[derive(FromPyObject)]
+enum Columns {
+    /// One after another.
+    Dense(Py<PyArray1<f64>>),
+    Sparse(Rows),
+}
+
+/// Solutions, one after another, and a report on each.
+type Solutions<'py> = (Bound<'py, PyArray1<f64>>, Vec<Bound<'py, PyDict>>);
+
+fn describe<'py>(py: Python<'py>, found: &Report) -> PyResult<Bound<'py, PyDict>> {
+    let shared = report!(py, found);
+    Ok(dictionary!(shared,
+        "preconditioner": found.preconditioner.name(),
+        "residual": found.residual,
+        "backward_error": found.backward_error,
+        "error_estimate": found.error_estimate,
+        "factor_entries": found.factor_entries,
+        "inertia": found.inertia.map(<(usize, usize, usize)>::from),
+        "log_determinant": found.log_determinant,
+    ))
+}
+
 #[pymethods]
 impl Solver {
     #[new]
@@ -141,17 +165,39 @@ impl Solver {
             let report = solver.solve(b, &mut x, bridge, callback)?;
             Ok((x, report))
         })?;
-        let shared = report!(py, found);
-        Ok(dictionary!(shared,
-            "x": PyArray1::from_vec(py, x),
-            "preconditioner": found.preconditioner.name(),
-            "residual": found.residual,
-            "backward_error": found.backward_error,
-            "error_estimate": found.error_estimate,
-            "factor_entries": found.factor_entries,
-            "inertia": found.inertia.map(<(usize, usize, usize)>::from),
-            "log_determinant": found.log_determinant,
-        ))
+        Ok(dictionary!(describe(py, &found)?, "x": PyArray1::from_vec(py, x)))
+    }
+
+    fn solve_many<'py>(
+        &self,
+        py: Python<'py>,
+        b: Columns,
+        x0: Option<Py<PyArray1<f64>>>,
+    ) -> PyResult<Solutions<'py>> {
+        let (mut state, bridge) = (exclusive(&self.state)?, &self.bridge);
+        let System::Real(solver) = &mut *state.as_mut().ok_or_else(update_failed)?.held else {
+            return Err(PyRuntimeError::new_err("only a real system takes a block"));
+        };
+        let mut x = match &x0 {
+            Some(x0) => entries(py, x0)?.to_vec(),
+            None => Vec::new(),
+        };
+        let observer = |_, _| bridge.flow();
+        let reports = match &b {
+            Columns::Dense(b) => {
+                let b = entries(py, b)?;
+                if x0.is_none() {
+                    x = vec![0.0; b.len()];
+                }
+                bridge.run(py, || solver.solve_many_observed(b, &mut x, observer))?
+            }
+            Columns::Sparse(b) => {
+                let b = b.slices(py)?;
+                bridge.run(py, || solver.solve_sparse(b.matrix()?, &mut x, observer))?
+            }
+        };
+        let reports = reports.iter().map(|report| describe(py, report));
+        Ok((PyArray1::from_vec(py, x), reports.collect::<PyResult<_>>()?))
     }
 
     fn update(&self, py: Python<'_>, operator: Operator) -> PyResult<()> {

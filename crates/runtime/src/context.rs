@@ -228,6 +228,11 @@ impl Context {
         self.spent[last as usize] += now - began;
     }
 
+    /// Replaces the time limit, which holds from each report to the next.
+    pub fn set_time_limit(&mut self, limit: Option<Duration>) {
+        self.time_limit = limit;
+    }
+
     /// What a method needs to keep the time limit and to be interrupted, until the next report.
     pub fn stop(&self) -> CollectiveStop {
         let left = |limit: Duration| limit.saturating_sub(self.spent.iter().sum());

@@ -5,6 +5,7 @@ mod cases;
 mod direct;
 mod gpu;
 mod library;
+mod many;
 mod multigrid;
 mod preconditioners;
 mod public_data;

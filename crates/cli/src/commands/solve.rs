@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use krylith::io::{AnyMatrix, AnySparse, DenseMatrix};
+use krylith::io::{AnyMatrix, AnySparse, DenseMatrix, Stored};
 use krylith::{Method, Progress, Report, gallery};
 use serde_json::Value;
 
@@ -117,42 +117,57 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let known = given
         .is_none()
         .then(|| gallery::vector(parts * shape.rows, KNOWN_SOLUTION_SEED));
-    let b = match given {
-        Some(b) => {
-            let path = args.rhs.as_ref().unwrap_or(&args.matrix);
-            job.read.timed(path, |_| into_floats(b, shape.is_complex))?
-        }
-        None => column(product(&a, known.as_deref().unwrap_or_default())?),
-    };
     let guess = match shape.is_complex {
         true => (job.read.any_row_vectors(shared.x0.as_ref(), own)?)
             .map(|x| into_floats(x, true))
             .transpose()?,
         false => job.read.row_vectors(shared.x0.as_ref(), own)?,
     };
+    let b: Stored = match given {
+        // A single guess would be repeated with no check that X fits in memory.
+        Some(AnyMatrix::Real(Stored::Sparse(b)))
+            if !shape.is_complex
+                && b.cols() > 0
+                && guess.as_ref().is_none_or(|x| x.cols == b.cols()) =>
+        {
+            b.into()
+        }
+        Some(b) => {
+            let path = args.rhs.as_ref().unwrap_or(&args.matrix);
+            (job.read.timed(path, |_| into_floats(b, shape.is_complex))?).into()
+        }
+        None => column(product(&a, known.as_deref().unwrap_or_default())?).into(),
+    };
 
     let mut levels = Vec::new();
     job.compare(&args.method, |job, method| {
-        let guess = initial_guess(guess.as_ref(), parts * own, b.cols)?;
+        let (rows, cols) = b.shape();
+        let mut x = match (&b, &guess) {
+            // The solver makes room for it, unless it would not fit.
+            (Stored::Sparse(_), None) => DenseMatrix {
+                rows,
+                cols,
+                values: Vec::new(),
+            },
+            _ => initial_guess(guess.as_ref(), rows, cols)?,
+        };
         job.stage("setting up");
         options.method = method;
         let mut solver = AnySolver::new(&a, shape.is_complex, &options)?;
-        let attempt = job.each_column(&b.values, guess, |job, b, x| {
-            let (report, history) =
-                job.watch(options.rtol, |observer| solver.solve(b, x, observer));
-            let mut report = report?;
+        let (reports, histories) = job.watch_columns(options.rtol, cols, |observer| {
+            solver.solve(&b, &mut x.values, observer)
+        });
+        let (reports, mut histories) = (reports?, histories.into_iter());
+        let result = ranks::gather(x);
+        let error = (known.as_ref()).map(|known| relative_distance(&result.values, known));
+        let run = |mut report: Report| {
             if !report.levels.is_empty() {
                 levels = std::mem::take(&mut report.levels);
             }
-            let error = known
-                .as_ref()
-                .map(|known| relative_distance(&ranks::gather(column(x.to_vec())).values, known));
-            Ok(describe(report, history, error))
-        })?;
-        Ok(Attempt {
-            result: ranks::gather(attempt.result),
-            ..attempt
-        })
+            describe(report, histories.next().unwrap_or_default(), error)
+        };
+        let runs = reports.into_iter().map(run).collect();
+        Ok(Attempt { runs, result })
     })?;
     let title = format!("krylith solve {}", args.matrix.display());
     job.finish(title, shape, Names::default(), |page| {

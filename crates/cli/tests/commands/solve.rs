@@ -73,6 +73,39 @@ fn several_right_hand_sides_give_runs_and_the_worst_status() {
 }
 
 #[test]
+fn a_block_of_columns_has_a_history_for_each() {
+    let folder = Folder::new();
+    folder.json("generate elasticity3d --size 3 -o a.mtx", 0);
+    let json = folder.json(
+        "solve a.mtx a.mtx --precond jacobi --history h.csv -o x.npy",
+        0,
+    );
+    let (runs, history) = (json["runs"].as_array().unwrap(), folder.read("h.csv"));
+    for ((k, run), x) in (runs.iter().enumerate()).zip(folder.values("x.npy").chunks(runs.len())) {
+        let is_identity = |(i, x): (usize, &f64)| (x - f64::from(i == k)).abs() < 1e-5;
+        assert!(x.iter().enumerate().all(is_identity));
+        let own = |line: &&str| line.starts_with(&format!("{},", k + 1));
+        assert_eq!(run["iterations"], history.lines().filter(own).count());
+    }
+}
+
+#[test]
+fn a_sparse_b_is_limited_only_by_the_memory_for_x() {
+    let folder = Folder::new();
+    let header = "%%MatrixMarket matrix coordinate real general";
+    folder.write("few.mtx", &format!("{header}\n3 2 1\n3 2 4\n"));
+    for guess in ["", " --x0 x.csv", " --x0 b.txt"] {
+        folder.json(&format!("solve t.mtx few.mtx -o x.csv{guess}"), 0);
+        assert_near(&folder.values("x.csv"), &[0.0, 0.0, 0.0, 1.0, 2.0, 3.0]);
+    }
+    folder.json("generate poisson2d --size 70 -o a.mtx", 0);
+    folder.write("wide.mtx", &format!("{header}\n4900 9000 1\n1 1 1\n"));
+    let json = folder.json("solve a.mtx wide.mtx --memory-limit 100M", 3);
+    let cause = "the solution for 9000 right-hand sides needs";
+    assert!(json["error"].as_str().unwrap().contains(cause), "{json}");
+}
+
+#[test]
 fn a_stopped_solve_writes_its_iterate_and_can_be_resumed() {
     let folder = Folder::new();
     folder.json("generate poisson2d --size 30 -o a.mtx.gz --rhs b.mtx", 0);
@@ -177,11 +210,11 @@ fn bench_measures_every_kernel_and_keeps_names_as_text() {
         let all = json["measurements"].as_array().unwrap().iter();
         let group = all
             .filter(|each| each["backend"] == backend && each["precision"] == precision)
-            .take(12);
+            .take(13);
         let kernels: Vec<_> = group.map(|each| each["kernel"].as_str().unwrap()).collect();
         assert_eq!(
             kernels.join(" "),
-            "spmv transpose dot axpy cg amg-cg fista lbfgs bb store upload download"
+            "spmv transpose spmm dot axpy cg amg-cg fista lbfgs bb store upload download"
         );
     }
     assert!(

@@ -117,15 +117,28 @@ impl<'s, 'a> Iterate<'s, 'a> {
 
     /// Sets the Dirichlet unknowns from their rows, and recomputes the residual.
     pub fn measure(&mut self) {
-        let (problem, b) = (self.problem, self.b);
-        if let (Some(dirichlet), Some(a)) = (&problem.dirichlet, problem.given.entries()) {
-            dirichlet.impose(a, &problem.layout, b, self.x);
+        self.impose();
+        let x_norm = self.problem.norm_of(self.x);
+        if x_norm != 0.0 {
+            self.problem.multiply(self.x, &mut self.r);
         }
-        let x_norm = problem.norm_of(self.x);
+        self.measure_from_product(x_norm);
+    }
+
+    /// Sets the Dirichlet unknowns from their rows.
+    pub(super) fn impose(&mut self) {
+        let problem = self.problem;
+        if let (Some(dirichlet), Some(a)) = (&problem.dirichlet, problem.given.entries()) {
+            dirichlet.impose(a, &problem.layout, self.b, self.x);
+        }
+    }
+
+    /// Finds the residual and its norms, once `r` holds Ax. For x = 0 it need not.
+    pub(super) fn measure_from_product(&mut self, x_norm: f64) {
+        let (problem, b) = (self.problem, self.b);
         if x_norm == 0.0 {
             rows::update(&mut self.r, |i, r| *r = b[i]);
         } else {
-            problem.multiply(self.x, &mut self.r);
             rows::update(&mut self.r, |i, r| *r = b[i] - *r);
         }
         let whole = problem.norm_of(&self.r);
@@ -251,11 +264,22 @@ impl<'s, 'a> Iterate<'s, 'a> {
         &self.r
     }
 
-    /// Adds a correction in the given order.
-    pub fn add(&mut self, correction: &[f64]) {
+    /// Adds a correction in the given order, and leaves the residual to be recomputed.
+    pub(super) fn add_given(&mut self, correction: &[f64]) {
         self.keep_as_best();
         rows::update(self.x, |i, x| *x += correction[i]);
-        self.measure_change();
+    }
+
+    /// The same for a correction of the working system, which `fetch` writes.
+    pub(super) fn add_fetched(
+        &mut self,
+        fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>,
+    ) -> Result<(), DeviceError> {
+        let factor = self.fetch(fetch)?;
+        self.keep_as_best();
+        let (order, exchange) = (&self.problem.renumbering, &self.exchange);
+        rows::update(self.x, |i, x| *x += factor * exchange[order.working(i)]);
+        Ok(())
     }
 
     /// Before a change: keeps the solution, unless an earlier one is better.
@@ -264,9 +288,8 @@ impl<'s, 'a> Iterate<'s, 'a> {
         best.get_or_insert_with(|| (tabulate(x.len(), |i| x[i]), norms.lowered));
     }
 
-    /// After a change: recomputes the residual, and drops the kept solution if this one is better.
-    fn measure_change(&mut self) {
-        self.measure();
+    /// After a change has been measured: drops the kept solution if this one is better.
+    pub(super) fn forget_worse(&mut self) {
         // While fields are weighted, rounding in the largest may exceed ‖b‖ and x still improve.
         let is_sound = !self.norms.is_noise
             || self.weighting.is_some() && self.problem.norm_of(self.x).is_finite();
@@ -381,18 +404,9 @@ impl Reference for Iterate<'_, '_> {
         &mut self,
         fetch: &mut dyn FnMut(&mut [f64]) -> Result<(), DeviceError>,
     ) -> Result<(), DeviceError> {
-        let factor = self.fetch(fetch)?;
-        self.keep_as_best();
-        let Self {
-            problem,
-            x,
-            exchange,
-            ..
-        } = self;
-        rows::update(x, |i, x| {
-            *x += factor * exchange[problem.renumbering.working(i)]
-        });
-        self.measure_change();
+        self.add_fetched(fetch)?;
+        self.measure();
+        self.forget_worse();
         Ok(())
     }
 }

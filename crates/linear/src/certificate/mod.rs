@@ -2,8 +2,10 @@
 
 mod accuracy;
 mod iterate;
+mod together;
 mod verdict;
 
 pub use accuracy::{backward_error, error_sources, relative_size};
 pub use iterate::{Iterate, Tolerance, Tracer};
+pub use together::Iterates;
 pub use verdict::{Verdict, judge};

@@ -8,7 +8,8 @@ use krylith_sparse::{map_values, owned};
 
 use super::schur::Elimination;
 use super::signs;
-use crate::certificate::{Iterate, Tolerance, Verdict, judge};
+use crate::block::{Column, unfinished};
+use crate::certificate::{Iterate, Iterates, Tolerance};
 use crate::methods::Method;
 use crate::options::{Options, Preconditioner};
 use crate::problem::Problem;
@@ -31,6 +32,15 @@ enum Reduction {
 pub struct Reduced {
     reduction: Reduction,
     pub problem: Problem<'static>,
+}
+
+/// The reduced system for a correction of one column.
+struct ResidualSystem {
+    b: Vec<f64>,
+    y: Vec<f64>,
+    tolerance: Tolerance,
+    /// Takes its relative residual to the column's.
+    scale: f64,
 }
 
 impl Reduced {
@@ -89,50 +99,96 @@ impl Reduced {
         problem.ok().map(|problem| Self { reduction, problem })
     }
 
-    /// Corrects the iterate with a solver for the reduced system. `None` leaves the rest to a solver for the given one.
+    /// Corrects the columns with a solver for the reduced system. Those that it does not end are left to a solver for the given one.
     pub fn solve(
         &self,
         a: CsrView<'_>,
         solver: &mut AdaptiveSolver,
         context: &mut Context,
-        iterate: &mut Iterate<'_, '_>,
-        attempt: &mut Attempt<'_>,
-    ) -> Result<Option<Status>, Error> {
+        columns: &mut [Column<'_, '_>],
+    ) -> Result<(), Error> {
         for round in 0..=ROUNDS {
-            let norm = iterate.norm();
-            if norm.norm <= norm.goal && matches!(judge(iterate), Verdict::Converged) {
-                return Ok(Some(Status::Converged));
-            } else if round == ROUNDS {
+            columns.iter_mut().for_each(Column::check);
+            let mut open = unfinished(columns);
+            if open.is_empty() || round == ROUNDS {
                 break;
             }
-            let r = iterate.given_residual();
-            let mut b = self.restrict(a, r);
-            // These hold rounding, unless the system is inconsistent, which the given one will then show.
-            let order = &self.problem.renumbering;
-            self.problem
-                .null_space
-                .empty_rows
-                .iter()
-                .for_each(|&i| b[order.given(i)] = 0.0);
-            let size = self.problem.norm_of(&b) / norm.unit;
-            let rtol = (0.9 * norm.goal / size).min(if round == 0 { 0.1 } else { 1e-4 });
-            let mut y = zeroed(b.len());
-            let mut inner = Iterate::new(&self.problem, &b, &mut y, Tolerance { rtol, atol: 0.0 })?;
-            let scale = norm.relative * size / norm.norm;
-            let observer = &mut |progress: Progress| {
-                (attempt.observer)(Progress::new(progress.iteration, scale * progress.residual))
-            };
-            let mut own = Attempt::new(observer, attempt.max_iterations);
-            own.iterations = attempt.iterations;
-            let status = solver.solve(&self.problem, context, &mut inner, &mut own)?;
-            attempt.iterations = own.iterations;
-            inner.restore_best();
-            iterate.add(&self.substitute(a, r, &y));
-            if status != Status::Converged {
-                return Ok(is_out_of_budget(status).then_some(status));
+            let mut systems: Vec<_> = (open.iter())
+                .map(|column| self.residual_system(a, &column.iterate, round))
+                .collect();
+            let statuses = self.solve_each(solver, context, &mut systems, &mut open)?;
+            let corrections: Vec<_> = (open.iter().zip(systems))
+                .map(|(column, system)| {
+                    self.substitute(a, column.iterate.given_residual(), &system.y)
+                })
+                .collect();
+            Iterates(open.iter_mut().map(|each| &mut each.iterate).collect()).add(&corrections);
+            let mut has_failed = false;
+            for (column, status) in open.into_iter().zip(statuses) {
+                column.status = is_out_of_budget(status).then_some(status);
+                has_failed |= status != Status::Converged && column.status.is_none();
+            }
+            if has_failed {
+                break;
             }
         }
-        Ok(None)
+        Ok(())
+    }
+
+    fn residual_system(
+        &self,
+        a: CsrView<'_>,
+        iterate: &Iterate<'_, '_>,
+        round: usize,
+    ) -> ResidualSystem {
+        let (norm, mut b) = (iterate.norm(), self.restrict(a, iterate.given_residual()));
+        // These hold rounding, unless the system is inconsistent, which the given one will then show.
+        let (order, empty_rows) = (
+            &self.problem.renumbering,
+            &self.problem.null_space.empty_rows,
+        );
+        empty_rows.iter().for_each(|&i| b[order.given(i)] = 0.0);
+        let size = self.problem.norm_of(&b) / norm.unit;
+        let rtol = (0.9 * norm.goal / size).min(if round == 0 { 0.1 } else { 1e-4 });
+        ResidualSystem {
+            y: zeroed(b.len()),
+            b,
+            tolerance: Tolerance { rtol, atol: 0.0 },
+            scale: norm.relative * size / norm.norm,
+        }
+    }
+
+    /// Solves each system on the budget of its column.
+    fn solve_each(
+        &self,
+        solver: &mut AdaptiveSolver,
+        context: &mut Context,
+        systems: &mut [ResidualSystem],
+        columns: &mut [&mut Column<'_, '_>],
+    ) -> Result<Vec<Status>, Error> {
+        let (mut observers, mut counts) = (Vec::new(), Vec::new());
+        for (Column { attempt, .. }, system) in columns.iter_mut().zip(&*systems) {
+            let (observer, scale) = (&mut attempt.observer, system.scale);
+            observers.push(move |progress: Progress| {
+                observer(Progress::new(progress.iteration, scale * progress.residual))
+            });
+            counts.push((&mut attempt.iterations, attempt.max_iterations));
+        }
+        let mut inner = Vec::new();
+        for ((system, observer), (made, most)) in
+            systems.iter_mut().zip(&mut observers).zip(&counts)
+        {
+            let iterate = Iterate::new(&self.problem, &system.b, &mut system.y, system.tolerance)?;
+            let mut attempt = Attempt::new(observer, *most);
+            attempt.iterations = **made;
+            inner.push(Column::new(iterate, attempt));
+        }
+        solver.solve_block(&self.problem, context, &mut inner)?;
+        for (column, (made, _)) in inner.iter_mut().zip(counts) {
+            column.iterate.restore_best();
+            *made = column.attempt.iterations;
+        }
+        Ok(inner.iter().filter_map(|column| column.status).collect())
     }
 
     fn restrict(&self, a: CsrView<'_>, r: &[f64]) -> Vec<f64> {
