@@ -17,21 +17,22 @@ _DIRECT = {"method": "direct", "precision": "f64"}
 
 
 def _checked_solution(solver: Solver, b: Any) -> Numbers:
-    """The caller sees no status, so a column that is not solved becomes NaN, as in SciPy."""
+    """The caller sees no status, so a column with no digit known to be correct becomes NaN."""
     result = solver.solve(b)
-    if not result.converged:
-        warn("the matrix is singular or too ill-conditioned, so x is NaN", MatrixRankWarning)
-        failed = [not run.converged for run in result.runs]
-        result.x[..., failed or slice(None)] = np.nan
+    for run, x in zip(result.runs or [result], np.atleast_2d(result.x.T), strict=True):
+        if not run.converged and (run.error_estimate is None or run.error_estimate >= 0.1):
+            warn("the matrix is singular or too ill-conditioned, so x is NaN", MatrixRankWarning)
+            x[:] = np.nan
     return result.x
 
 
 def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = True, **options: Any) -> Any:
     """Solves Ax = b by a sparse factorisation, as `scipy.sparse.linalg.spsolve` does.
 
-    x is a vector if b has one column, and else a matrix that is sparse if b is. Where the answer
-    fails its check, x is NaN, with a `MatrixRankWarning`. `permc_spec` and `use_umfpack` have no
-    effect, as the ordering is chosen by its fill. Further keywords are those of `krylith.solve`:
+    x is a vector if b has one column, and else a matrix that is sparse if b is. An answer that fails
+    its check gives a `ConvergenceWarning`. If no digit of it can be trusted it is NaN, with a
+    `MatrixRankWarning`. `permc_spec` and `use_umfpack` have no effect, as the ordering is chosen by
+    its fill. Further keywords are those of `krylith.solve`:
     `method="auto"` allows an iteration, which is often faster on a large matrix.
     """
     b = b if sp.issparse(b) else _arrays.numbers("b", b)

@@ -1,6 +1,7 @@
 import krylith
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from conftest import poisson
@@ -34,3 +35,11 @@ def test_a_system_with_no_solution_gives_nan():
     with pytest.warns(spla.MatrixRankWarning):
         x = krylith.factorized(A)([[1, 1], [0, 2]])
     assert np.isnan(x[:, 0]).all() and np.allclose(A @ x[:, 1], [1, 2])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_ill_conditioned_system_keeps_the_digits_that_it_has():
+    b = (-1.0) ** np.arange(10)
+    with pytest.warns(krylith.ConvergenceWarning):
+        x = krylith.spsolve(scipy.linalg.hilbert(10), b)
+    assert np.allclose(x, scipy.linalg.invhilbert(10) @ b, rtol=1e-2)
