@@ -1,6 +1,7 @@
 //! Runs the stages that a graph repays, and chooses between the two methods by counts alone.
 
 use crate::bisect::{Cut, Search, bisect};
+use crate::clusters::WithoutClusters;
 use crate::compress::{Compressed, Likeness};
 use crate::cost::{Estimate, Stop, minimum_fill_time};
 use crate::dense_rows::WithoutDenseRows;
@@ -50,10 +51,19 @@ fn eliminate_low_degrees(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Foun
         return None;
     }
     let Some(reduced) = Reduced::new(graph, weights) else {
+        return eliminate_clusters(graph, weights, stop);
+    };
+    let (columns, method) = eliminate_clusters(&reduced.graph, &reduced.weights, stop)?;
+    Some((reduced.expand(&columns), method))
+}
+
+fn eliminate_clusters(graph: &Graph, weights: &[u32], stop: Stop<'_>) -> Found {
+    let Some(rest) = WithoutClusters::new(graph, weights) else {
         return choose_method(graph, weights, stop);
     };
-    let (columns, method) = choose_method(&reduced.graph, &reduced.weights, stop)?;
-    Some((reduced.expand(&columns), method))
+    // The fill makes twins of the long rows of one node.
+    let (columns, method) = merge_nodes(&rest.graph, &rest.weights, Likeness::Exact, stop)?;
+    Some((rest.expand(&columns, weights), method))
 }
 
 /// Runs the likely winner, and the other method too if that could save more time than it takes.

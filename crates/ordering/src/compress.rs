@@ -29,20 +29,31 @@ pub struct Compressed {
 impl Compressed {
     /// Merges vertices, unless that would leave most of them.
     pub fn new(graph: &Graph, weights: &[u32], likeness: Likeness) -> Option<Self> {
-        // Below this size, the samples alone would take as long as the ordering.
-        if graph.len() < 2 * SAMPLES || graph.entries() < 4000 {
+        if !Self::is_worth_sampling(graph) {
             return None;
         }
         let runs = (likeness == Likeness::Near).then(|| similar_runs(graph));
-        let mut group = runs.flatten().or_else(|| twins(graph))?;
+        let leaders = runs.flatten().or_else(|| twins(graph))?;
+        let len = (0..)
+            .zip(&leaders)
+            .filter(|(v, leader)| v == *leader)
+            .count();
+        (len as f64 <= (1.0 - LEAST_SHARE / 2.0) * leaders.len() as f64)
+            .then(|| Self::of_groups(graph, weights, leaders))
+    }
+
+    /// On a smaller graph, the samples alone would take as long as the ordering.
+    pub fn is_worth_sampling(graph: &Graph) -> bool {
+        graph.len() >= 2 * SAMPLES && graph.entries() >= 4000
+    }
+
+    /// Merges each vertex with the one that `group` names for it: itself, or an earlier one.
+    pub fn of_groups(graph: &Graph, weights: &[u32], mut group: Vec<u32>) -> Self {
         let mut len = 0;
         for v in 0..group.len() {
             let leader = group[v] as usize;
             group[v] = if leader == v { len } else { group[leader] };
             len += u32::from(leader == v);
-        }
-        if f64::from(len) > (1.0 - LEAST_SHARE / 2.0) * group.len() as f64 {
-            return None;
         }
         let members = Graph::from_pairs(len as usize, || group.iter().copied().zip(0..));
         let of = |g: usize| members.neighbours(g).iter().map(|&v| v as usize);
@@ -58,16 +69,21 @@ impl Compressed {
         let weights = (0..members.len())
             .map(|g| of(g).map(|v| weights[v]).sum())
             .collect();
-        Some(Self {
+        Self {
             graph,
             weights,
             members,
-        })
+        }
+    }
+
+    /// The vertices of a group.
+    pub fn members(&self, group: usize) -> &[u32] {
+        self.members.neighbours(group)
     }
 
     /// The columns of the vertices from those of the groups. A group's members form a chain.
     pub fn expand(&self, groups: &[Column], weights: &[u32]) -> Vec<Column> {
-        let members = |group: &Column| self.members.neighbours(group.vertex as usize);
+        let members = |group: &Column| self.members(group.vertex as usize);
         let mut end = 0;
         let starts = Vec::from_iter(groups.iter().map(|group| {
             let start = end;
@@ -94,9 +110,10 @@ impl Compressed {
 
 /// Merging costs about a tenth of an ordering, so a fifth of a sample must go, and a tenth of all.
 const LEAST_SHARE: f64 = 0.2;
-const SAMPLES: usize = 48;
+pub const SAMPLES: usize = 48;
 
-fn samples(graph: &Graph) -> impl Iterator<Item = usize> {
+/// The same few vertices each time, drawn at random.
+pub fn samples(graph: &Graph) -> impl Iterator<Item = usize> {
     let (mut random, len) = (Random::new(0), graph.len());
     (0..SAMPLES).map(move |_| random.below(len))
 }

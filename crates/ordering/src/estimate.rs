@@ -5,6 +5,7 @@
 
 use krylith_cpu::memory::GRAIN;
 
+use crate::clusters::WithoutClusters;
 use crate::coarsen::{Coarse, hierarchy};
 use crate::compress::{Compressed, Likeness};
 use crate::cost::{Estimate, minimum_fill_time};
@@ -43,7 +44,7 @@ fn of_nodes(graph: &Graph, weights: &[u32], likeness: Likeness, budget: f64) -> 
 /// `dense` more rows fill in every column but those of low degree.
 fn of_sparse(graph: &Graph, weights: &[u32], dense: f64, budget: f64) -> Estimate {
     let with_dense_rows = |graph: &Graph, weights: &[u32]| {
-        let (core, added) = (of_core(graph, weights, budget), dense * total(weights));
+        let (core, added) = (of_clusters(graph, weights, budget), dense * total(weights));
         Estimate {
             fill: core.fill + added,
             flops: core.flops + dense * (2.0 * core.fill + added),
@@ -53,6 +54,14 @@ fn of_sparse(graph: &Graph, weights: &[u32], dense: f64, budget: f64) -> Estimat
         Some(rest) => cost(&rest.columns, weights) + with_dense_rows(&rest.graph, &rest.weights),
         None => with_dense_rows(graph, weights),
     }
+}
+
+fn of_clusters(graph: &Graph, weights: &[u32], budget: f64) -> Estimate {
+    let Some(rest) = WithoutClusters::new(graph, weights) else {
+        return of_core(graph, weights, budget);
+    };
+    cost(&rest.columns, &rest.merged.weights)
+        + of_nodes(&rest.graph, &rest.weights, Likeness::Exact, budget)
 }
 
 fn of_core(graph: &Graph, weights: &[u32], budget: f64) -> Estimate {

@@ -4,6 +4,7 @@
 
 mod bisect;
 mod choose;
+mod clusters;
 mod coarsen;
 mod compress;
 mod cost;

@@ -14,7 +14,7 @@ use crate::graph::NONE;
 /// An elimination order, and the shape of the Cholesky factor L that it gives.
 ///
 /// The shape counts a few zeros as entries: those between dense rows, and those that were dropped
-/// from the blocks of a mesh node's unknowns. Otherwise it is exact.
+/// from the blocks of a mesh node's or a cluster's unknowns. Otherwise it is exact.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Ordering {
     /// The unknown that is eliminated k-th. It is a postorder of the tree.

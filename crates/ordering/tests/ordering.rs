@@ -305,6 +305,38 @@ fn dense_rows_come_last_and_add_only_their_own_fill() {
 }
 
 #[test]
+fn points_are_eliminated_before_the_cameras_that_see_them() {
+    let (side, points) = (20, 3000);
+    let (cameras, random) = (side * side, &mut Random::new(5));
+    let mut edges = Edges::new();
+    for first in (cameras..).step_by(3).take(points) {
+        let corner = random.below(side - 3) * side + random.below(side - 3);
+        for _ in 0..6 {
+            let camera = corner + random.below(4) * side + random.below(4);
+            // Each coordinate misses some cameras, so the three are no twins.
+            edges.extend(
+                (first..first + 3)
+                    .filter(|_| random.unit() < 0.7)
+                    .map(|v| (v, camera)),
+            );
+        }
+        edges.extend([
+            (first, first + 1),
+            (first + 1, first + 2),
+            (first, first + 2),
+        ]);
+    }
+    let graph = graph(cameras + 3 * points, &edges);
+    let ordering = order(&graph);
+    let zeros = check(&graph, &vec![1; graph.len()], &ordering);
+    assert!(f64::from(zeros) < 0.1 * ordering.fill);
+    // A point's column has at most its six cameras, and the cameras form a band of width 3·side + 3.
+    assert!(ordering.fill < ((7 + 8 + 9) * points + (3 * side + 4) * cameras) as f64);
+    let ratio = estimate(&graph).fill / ordering.fill;
+    assert!((0.7..1.4).contains(&ratio), "{ratio}");
+}
+
+#[test]
 fn a_node_is_eliminated_at_once_even_with_dropped_zeros() {
     let (len, size) = (900, 6);
     let by_component = with_components(len, &stencil([30, 30, 1]), size);
