@@ -88,6 +88,28 @@ fn the_first_choice_follows_the_matrix() {
 }
 
 #[test]
+fn a_plane_diffusion_with_rough_coefficients_is_factorised_at_once() {
+    let poisson = Family::Poisson2d.matrix(330, 0).unwrap();
+    let noise = vector(2 * poisson.rows(), 3);
+    let conductance = |i: usize, j: usize| (8.0 * noise[i + j]).exp();
+    let rough = mapped(&poisson, |i, j, _| {
+        let row = poisson.outer_view(i).unwrap();
+        match i == j {
+            true => {
+                row.iter().map(|(k, _)| conductance(i, k)).sum::<f64>() - 0.999 * conductance(i, i)
+            }
+            false => -conductance(i, j),
+        }
+    });
+    let first = diagnose(&rough, &Options::default())
+        .unwrap()
+        .plan
+        .unwrap()
+        .1;
+    assert_eq!(first, Preconditioner::Cholesky);
+}
+
+#[test]
 fn a_disappointing_choice_is_left_for_a_stronger_one() {
     let a = Family::Aniso2d.matrix(250, 0).unwrap();
     let report = solved(&a, &vector(a.rows(), 1), &Options::default()).report;

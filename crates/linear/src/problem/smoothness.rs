@@ -16,6 +16,9 @@ pub struct Smoothness {
     /// That vector is not the constant but the diagonal's inverse root, as when the unknowns are
     /// in different units.
     pub has_mixed_units: bool,
+    /// The mean of |ln(aᵢᵢ/aⱼⱼ)| over a row's columns of its own component: 0 for constant coefficients
+    /// on a uniform mesh, and 1 or more where they jump from cell to cell.
+    pub roughness: f64,
 }
 
 impl Default for Smoothness {
@@ -24,6 +27,7 @@ impl Default for Smoothness {
             remainder: 1.0,
             inner_remainder: 1.0,
             has_mixed_units: false,
+            roughness: 0.0,
         }
     }
 }
@@ -35,48 +39,61 @@ impl Smoothness {
         self.remainder < 0.2
     }
 
+    /// Whether it is one for a quarter of the rows at least, such as a frame's displacements. Those
+    /// rows leave under 0.01, and the rows of hierarchical, discontinuous and edge elements over 0.06.
+    pub fn is_partly_smooth(self) -> bool {
+        self.inner_remainder < 0.025
+    }
+
     pub fn of(a: CsrView<'_>, layout: &Layout, block: usize, diagonal: &[f64]) -> Self {
         let samples = SAMPLED_ROWS.min(8 + a.rows() / 16);
         let diagonal = layout.with_ghosts(diagonal);
-        let remainders = |entry: &dyn Fn(usize) -> f64| -> (f64, f64) {
+        let own_component = |i: usize| {
+            let component = (layout.first + i) % block;
+            (a.entries(i)).filter(move |&(j, _)| block == 1 || j % block == component)
+        };
+        // The mean and the lower quartile of a row's figure.
+        let statistics = |of_row: &dyn Fn(usize) -> f64| -> (f64, f64) {
             let mut random = Random::new(4);
-            let share = |i: usize| {
-                let terms = a
-                    .entries(i)
-                    .filter(|&(j, _)| block == 1 || j % block == (layout.first + i) % block)
-                    .map(|(j, a)| a * entry(j));
+            let mut draw = |_| {
+                let figure = (a.rows() > 0).then(|| of_row(random.below(a.rows())));
+                figure.filter(|figure| figure.is_finite()).unwrap_or(0.0)
+            };
+            let mut figures: Vec<f64> = (0..samples).map(&mut draw).collect();
+            let mean = figures.iter().sum::<f64>() / samples as f64;
+            let quartile = *figures
+                .select_nth_unstable_by(samples / 4, f64::total_cmp)
+                .1;
+            let weight = a.rows() as f64 / layout.total as f64;
+            (layout.comm().totals([weight * mean, weight * quartile])).into()
+        };
+        let remainders = |entry: &dyn Fn(usize) -> f64| {
+            statistics(&|i| {
+                let terms = own_component(i).map(|(j, a)| a * entry(j));
                 let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| {
                     (sum + term, size + term.abs())
                 });
-                Some(sum.abs() / size)
-                    .filter(|share| share.is_finite())
-                    .unwrap_or(0.0)
-            };
-            let mut shares: Vec<f64> = (0..samples)
-                .map(|_| {
-                    if a.rows() > 0 {
-                        share(random.below(a.rows()))
-                    } else {
-                        0.0
-                    }
-                })
-                .collect();
-            let mean = shares.iter().sum::<f64>() / samples as f64;
-            let quartile = *shares.select_nth_unstable_by(samples / 4, f64::total_cmp).1;
-            let weight = a.rows() as f64 / layout.total as f64;
-            layout
-                .comm()
-                .totals([weight * mean, weight * quartile])
-                .into()
+                sum.abs() / size
+            })
         };
         let constant = remainders(&|_| 1.0);
         let scaled = remainders(&|j| diagonal.at(j).abs().sqrt().recip());
         let has_mixed_units = scaled.0 < 0.6 * constant.0;
         let (remainder, inner_remainder) = if has_mixed_units { scaled } else { constant };
+        let mean_jump = |i: usize| {
+            let jump = |j: usize| (diagonal.at(layout.first + i) / diagonal.at(j)).ln().abs();
+            own_component(i).map(|(j, _)| jump(j)).sum::<f64>() / own_component(i).count() as f64
+        };
         Self {
             remainder,
             inner_remainder,
             has_mixed_units,
+            // Multigrid takes mixed units out before it coarsens.
+            roughness: if has_mixed_units {
+                0.0
+            } else {
+                statistics(&mean_jump).0
+            },
         }
     }
 }

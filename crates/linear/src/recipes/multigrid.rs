@@ -53,6 +53,42 @@ fn adapted_vectors(block: usize) -> usize {
     if block == 2 { 1 } else { 3 }
 }
 
+/// The iterations to expect. docs/methods.md has the counts that these come from.
+fn expected_iterations(problem: &Problem<'_>) -> f64 {
+    /// Where multigrid may or may not do. A trial then begins only if the next plan would cost a
+    /// set-up and this many iterations, so one that is given up adds about a third at most.
+    const IN_DOUBT: f64 = 100.0;
+    /// Where the near-null vectors are unknown, as for edge elements, a cycle is little more than a smoother.
+    const HOPELESS: f64 = 1000.0;
+    let (smoothness, profile) = (problem.smoothness, &problem.profile);
+    let by_roughness = 1.0 + smoothness.roughness.min(4.0);
+    if problem.is_diffusion() && profile.is_symmetric() {
+        15.0 * by_roughness
+    } else if is_system(problem) {
+        if !smoothness.is_partly_smooth() && !smoothness.is_smooth() && problem.candidates.is_none()
+        {
+            HOPELESS
+        } else if problem.node_size() > 3 {
+            // Shells and frames bend far more easily than they stretch, which aggregates capture poorly.
+            80.0
+        } else {
+            20.0 * by_roughness
+        }
+    } else if !smoothness.is_smooth() {
+        if smoothness.is_partly_smooth() {
+            IN_DOUBT
+        } else {
+            HOPELESS
+        }
+    } else if profile.same_sign_share() > 1.0 / 3.0 {
+        // Classical interpolation follows the negative entries, and here positive ones rival them.
+        200.0
+    } else {
+        // High-order elements take 10 to 30, and fourth-order equations hundreds.
+        60.0
+    }
+}
+
 impl Recipe for Multigrid {
     fn name(&self) -> Preconditioner {
         Preconditioner::Amg
@@ -129,30 +165,12 @@ impl Recipe for Multigrid {
                 (rates::AGGREGATION, 1.0 + 2.0 * growth, 22.0 + 22.0 * growth)
             }
         };
-        let iterations = if problem.is_diffusion() && problem.profile.is_symmetric() {
-            15.0
-        } else if block > 3 {
-            // Shells and frames bend far more easily than they stretch, which aggregates capture poorly.
-            80.0
-        } else if is_system(problem) {
-            25.0
-        } else if problem.smoothness.is_smooth() && problem.profile.same_sign_share() > 1.0 / 3.0 {
-            // Classical interpolation follows the negative entries, and here positive ones rival them.
-            200.0
-        } else if problem.smoothness.is_smooth() {
-            // High-order elements take 10 to 30, and fourth-order equations hundreds. At even odds, a
-            // trial pays where the next plan would cost about this many.
-            60.0
-        } else {
-            // The near-null vectors are unknown, as for edge elements, so a cycle is little more than a smoother.
-            1000.0
-        };
         let [setup, apply] = rates.map(|rate| rate.of(problem.load));
         let bytes = entry_bytes * problem.load.0 + 100.0 * problem.load.1;
         Forecast {
             setup: growth * setup,
             apply: growth.min(IN_FULL + 1.0) * apply,
-            iterations,
+            iterations: expected_iterations(problem),
             bytes,
         }
     }
