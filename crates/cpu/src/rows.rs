@@ -201,8 +201,10 @@ pub fn build<W: Send>(
     workspace: impl Fn() -> W + Sync,
     make: impl Fn(&mut W, usize, &mut RowSink) + Sync,
 ) -> Csr<'static> {
-    const FIRST_BATCH: usize = 256;
-    const BATCH_ENTRIES: usize = 1 << 16;
+    /// Few, as one item of a coarse Galerkin product can take a millisecond.
+    const FIRST_BATCH: usize = 32;
+    /// A huge page of values, so that two threads seldom wait for the same page.
+    const BATCH_ENTRIES: usize = 1 << 18;
     #[repr(align(128))]
     struct CacheAligned<W>(Option<W>);
 

@@ -1,6 +1,7 @@
 //! Products of sparse matrices, row by row, with whole blocks as their unit.
 
 use krylith_core::{Csr, CsrView};
+use krylith_cpu::Isa;
 use krylith_cpu::rows::{self, RowSink};
 
 use super::accumulator::Accumulator;
@@ -56,7 +57,10 @@ type Block<const M: usize, const N: usize> = [[f64; N]; M];
 fn double<const F: usize, const C: usize>(a: CsrView<'_>, p: CsrView<'_>) -> Csr<'static> {
     let workspace = || Accumulator::<Block<F, C>>::new(p.cols / C);
     rows::build(a.rows() / F, p.cols, workspace, |ap, node, sink| {
-        add_products(ap, blocks::<F, F>(a, node), p);
+        vectorised::<C>(
+            #[inline(always)]
+            || add_products(ap, blocks::<F, F>(a, node), p),
+        );
         emit(ap, sink);
     })
 }
@@ -83,10 +87,25 @@ fn triple<const F: usize, const C: usize>(
         if let [first, .., last] | [first @ last] = r.row(node * C).0 {
             ra.widen_to(a.cols.min((last - first) as usize + 2 * bandwidth + F) / F + 1);
         }
-        add_products(ra, blocks::<C, F>(r, node), a);
-        add_products(rap, ra.drain(), p);
+        vectorised::<C>(
+            #[inline(always)]
+            || {
+                add_products(ra, blocks::<C, F>(r, node), a);
+                add_products(rap, ra.drain(), p);
+            },
+        );
         emit(rap, sink);
     })
+}
+
+/// Runs a kernel with wide vectors, if blocks of this side can fill them.
+#[inline(always)]
+fn vectorised<const SIDE: usize>(kernel: impl FnOnce()) {
+    if SIDE > 3 {
+        Isa::best().for_indexed_reads().run(kernel);
+    } else {
+        kernel();
+    }
 }
 
 /// Adds to `sums` the product of a row of blocks with a matrix.
