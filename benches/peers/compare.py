@@ -19,6 +19,7 @@ from command import Row, Settings
 
 COMPARISONS: dict[str, Callable[[list[str]], Iterator[Row]]] = {
     "applications": linear.with_no_flags,
+    "varied": linear.varied_families,
     "unseen": linear.unseen_families,
     "direct": linear.direct,
     "general": linear.general,

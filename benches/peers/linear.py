@@ -17,6 +17,7 @@ import scipy.io
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 import unseen
+import varied
 import workloads
 from command import Row, Settings
 
@@ -107,6 +108,10 @@ def with_no_flags(names: list[str]) -> Iterator[Row]:
 
 def unseen_families(names: list[str]) -> Iterator[Row]:
     return with_no_flags(names or list(unseen.SPD))
+
+
+def varied_families(names: list[str]) -> Iterator[Row]:
+    return with_no_flags(names or list(varied.SPD))
 
 
 def general(names: list[str]) -> Iterator[Row]:

@@ -38,6 +38,6 @@ def seconds(matrix: Path) -> tuple[float, float]:
 
 def compare(names: list[str]) -> Iterator[Row]:
     for name in names or LARGEST:
-        matrix, _ = workloads.files(name)
+        matrix = workloads.market(name)
         ours, theirs = seconds(matrix)
         yield Row(name, ours, f"{matrix.stat().st_size / 1e6:.0f} MB", theirs, "SciPy")

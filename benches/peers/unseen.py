@@ -1,124 +1,102 @@
-"""Definite systems of the same kinds as those of applications.py. Nothing is tuned on them."""
-
-from functools import reduce
+"""Six definite systems of the kinds in applications.py, which were written after all tuning. Tune nothing on them."""
 
 import numpy as np
-import problems
 import scipy.sparse as sp
-from applications import assemble, node_dofs, restrict, smooth_noise
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.polynomial import legendre
-from scipy.spatial import Delaunay
-
-# The bending stiffness and the mass of a cubic beam of unit length: deflection and slope at each end.
-BENDING = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]])
-MASS = np.array([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]) / 420
-SLOPES = np.array([[36, 3, -36, 3], [3, 4, -3, -1], [-36, -3, 36, -3], [3, -1, -3, 4]]) / 30
-BAR = np.array([[1.0, -1.0], [-1.0, 1.0]])
+from applications import assemble, node_dofs, restrict, shell, smooth_noise
+from scipy.spatial import Delaunay, cKDTree
 
 
-def cells_of(ids, order=1):
-    """The nodes of each cell of a grid, in the order of a Kronecker product."""
-    windows = sliding_window_view(ids, (order + 1,) * ids.ndim)[(slice(None, None, order),) * ids.ndim]
-    return windows.reshape(-1, (order + 1) ** ids.ndim)
+def jittered(rng, shape, reach):
+    """The points of a grid, each moved at random."""
+    grid = np.indices(shape).reshape(len(shape), -1).T
+    return grid + rng.uniform(-reach, reach, grid.shape)
 
 
-def tower(rng, shape=(36, 20, 20)):
-    """A building's frame of Euler-Bernoulli beams and columns, a tenth of the beams left out: six unknowns a joint."""
-    ids, A = np.arange(np.prod(shape)).reshape(shape), 0
-    for axis, length in enumerate((3.5, 6.0, 5.0)):
-        # A square steel section of 0.01 m² and 2e-4 m⁴, in MN and m.
-        K = np.zeros((12, 12))
-        for dof, stiffness in ((axis, 2100), (3 + axis, 20)):
-            K[np.ix_(*[[dof, 6 + dof]] * 2)] = stiffness / length * BAR
-        for across, about, sign in (
-            ((axis + 1) % 3, (axis + 2) % 3, 1),
-            ((axis + 2) % 3, (axis + 1) % 3, -1),
-        ):
-            units = np.array([1, sign * length] * 2)
-            K[np.ix_(*[[across, 3 + about, 6 + across, 9 + about]] * 2)] = (
-                42 / length**3 * np.outer(units, units) * BENDING
-            )
-        lines = np.moveaxis(ids, axis, 0)
-        ends = np.stack([lines[:-1].ravel(), lines[1:].ravel()], 1)
-        sections = rng.lognormal(0, 0.4, len(ends)) * ((axis == 0) | (rng.random(len(ends)) > 0.1))
-        A = A + assemble(node_dofs(ends, 6), sections[:, None, None] * K)
-    return restrict(A, np.arange(6 * ids.size) >= 6 * ids[0].size)
+def dam(rng, side=32):
+    """A wedge of linear tetrahedra on a foundation of rock, whose stiffness varies smoothly."""
+    points = jittered(rng, (side + 12, side, side), 0.2)
+    ids = np.arange(len(points)).reshape(-1, side, side)
+    # The six tetrahedra of a cube, one for each order in which a path can take the three axes.
+    steps = np.array([side * side, side, 1])
+    paths = [np.r_[0, np.cumsum(steps[[i, j, 3 - i - j]])] for i in range(3) for j in range(3) if i != j]
+    cells = (ids[:-1, :-1, :-1].reshape(-1, 1, 1) + np.array(paths)).reshape(-1, 4)
+    points[:, 1] *= 1 - points[:, 0] / (1.3 * len(ids))
+    corners = np.concatenate([np.ones((len(cells), 4, 1)), points[cells]], 2)
+    g = np.linalg.inv(corners)[:, 1:].transpose(0, 2, 1)
+    G = np.einsum("eak,ebl->eakbl", g, g)
+    K = 1.5 * G + G.transpose(0, 1, 4, 3, 2) + np.einsum("eambm,kl->eakbl", G, np.eye(3))
+    stiffness = np.exp(smooth_noise(rng, ids.shape, 3)).ravel()[cells[:, 0]] * np.abs(np.linalg.det(corners))
+    A = assemble(node_dofs(cells, 3), stiffness[:, None, None] * K.reshape(-1, 12, 12))
+    return restrict(A, np.arange(A.shape[0]) >= 3 * side**2)
 
 
-def quintic(rng, cells=100, order=5):
-    """Diffusion by quadrilaterals of order five on Gauss-Lobatto nodes, with a conductivity for each."""
-    nodes = np.r_[-1, legendre.Legendre.basis(order).deriv().roots(), 1]
-    shapes, (points, weights) = np.linalg.inv(legendre.legvander(nodes, order)), legendre.leggauss(order + 1)
-    values, slopes = (legendre.legval(points, c) for c in (shapes, legendre.legder(shapes)))
-    M, K = values * weights @ values.T, slopes * weights @ slopes.T
-    ids = np.arange((cells * order + 1) ** 2).reshape(cells * order + 1, -1)
-    conductivity = np.exp(1.5 * smooth_noise(rng, (cells, cells), 1.5)).reshape(-1, 1, 1)
-    A = assemble(cells_of(ids, order), conductivity * (np.kron(K, M) + np.kron(M, K)))
-    return restrict(A, ids[1:-1, 1:-1].ravel())
-
-
-def slab(rng, side=240):
-    """A floor of bicubic Kirchhoff plates, of varying thickness, on a grid of columns: four unknowns a node."""
-    element = np.kron(BENDING, MASS) + 2 * np.kron(SLOPES, SLOPES) + np.kron(MASS, BENDING)
-    # From the order (end, slope, end, slope) of the product to that of the nodes.
-    order = np.arange(16).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).ravel()
+def roof(rng, side=190):
+    """A corrugated saddle of thin shell elements, held along two edges."""
+    u, v = np.indices((side, side)).reshape(2, -1) / (side - 1)
+    points = 20 * np.c_[u, v, 0.3 * (u - 0.5) * (v - 0.5) + 0.01 * np.sin(40 * u)]
     ids = np.arange(side**2).reshape(side, side)
-    thickness = np.exp(0.25 * smooth_noise(rng, (side - 1, side - 1), 6)).reshape(-1, 1, 1)
-    A = assemble(node_dofs(cells_of(ids), 4), thickness**3 * element[np.ix_(order, order)])
-    free = np.ones(4 * ids.size, bool)
-    free[4 * ids[10::20, 10::20]] = False
-    return restrict(A, free)
+    quads = np.stack([ids[:-1, :-1], ids[1:, :-1], ids[1:, 1:], ids[:-1, 1:]], -1).reshape(-1, 4)
+    A = shell(points, quads, 0.03)
+    return restrict(A, np.repeat((v > 0) & (v < 1), 6))
 
 
-def bundle(rng, side=50, points=70_000, views=5):
-    """Damped normal equations of an aerial survey: six unknowns a camera, then three a point."""
-    cameras = np.stack(np.meshgrid(*[np.arange(side)] * 2, indexing="ij"), -1).reshape(-1, 2)
-    ground = rng.uniform(0, side - 1, (points, 2))
-    near = np.clip(np.rint(ground[:, None] + rng.normal(0, 1.2, (points, views, 2))), 0, side - 1).astype(int)
-    camera, point = (near @ [side, 1]).ravel(), np.repeat(np.arange(points), views)
-    ray = np.c_[ground[point] - cameras[camera], rng.uniform(3, 5, points)[point]]
-    # How the two image coordinates, x/z and y/z, change with the point.
-    P = (np.eye(2, 3) - ray[:, :2, None] / ray[:, 2:, None] * [0, 0, 1]) / ray[:, 2:, None]
-    entries = np.concatenate([-P, np.cross(P, ray[:, None]), P], 2)
-    columns = np.c_[node_dofs(camera[:, None], 6), 6 * side**2 + node_dofs(point[:, None], 3)]
-    J = sp.csr_array((entries.ravel(), np.repeat(columns, 2, 0).ravel(), np.arange(0, entries.size + 1, 9)))
-    return restrict(J.T @ J + 1e-5 * sp.eye_array(J.shape[1]), slice(None))
+def coil(rng, side=38):
+    """Eddy currents by finite integration on the edges of a grid, around an iron core."""
+    eye, step = sp.eye_array, sp.csr_array(np.diff(np.eye(side + 1), axis=0))
 
+    def derivative(of, along):
+        factors = [step if k == along else eye(side + (k != of)) for k in range(3)]
+        return sp.kron(sp.kron(factors[0], factors[1]), factors[2])
 
-def pipes(rng, junctions=250_000):
-    """A water network in towns of many sizes, with a tap along each pipe, a few tanks and slight leaks."""
-    towns = rng.random((200, 2))[(200 * rng.random(junctions) ** 2).astype(int)]
-    triangles = Delaunay(towns + 0.02 * rng.standard_normal((junctions, 2))).simplices
-    i, j = triangles.ravel(), np.roll(triangles, 1, 1).ravel()
-    laid = (i < j) & (rng.random(i.size) < 0.6)
-    taps, size = junctions + np.arange(laid.sum()), junctions + laid.sum()
-    conductance = np.tile(rng.choice([0.1, 0.2, 0.3, 0.6], taps.size) ** 4 * 1e3, 2) * rng.lognormal(
-        0, 1, 2 * taps.size
+    C = sp.block_array(
+        [
+            [None, -derivative(1, 2), derivative(2, 1)],
+            [derivative(0, 2), None, -derivative(2, 0)],
+            [-derivative(0, 1), derivative(1, 0), None],
+        ]
     )
-    L = problems.laplacian(size, np.r_[i[laid], j[laid]], np.tile(taps, 2), conductance)
-    return L + sp.diags_array(1e-4 + 100.0 * (rng.random(size) < 2e-4))
-
-
-def bearing(rng, shape=(13, 48, 48), height=0.4):
-    """A bridge bearing: flat bricks of steel and of nearly incompressible rubber, in layers."""
-    # Integrals of products of linear shape functions, or of their slopes, along each axis.
-    mass, mixed = np.array([[2, 1], [1, 2]]) / 6, np.array([[-1, -1], [1, 1]]) / 2
-
-    def gradients(k, m):
-        along = lambda axis, h: [[mass * h, mixed.T], [mixed, BAR / h]][axis == k][axis == m]
-        return reduce(np.kron, map(along, range(3), (height, 1, 1)))
-
-    G = np.array([[gradients(k, m) for m in range(3)] for k in range(3)]).transpose(2, 0, 3, 1)
-    shear = G.transpose(0, 3, 2, 1) + np.einsum("ambm,kl->akbl", G, np.eye(3))
-    steel, rubber = (mu * (shear + ratio * G).reshape(24, 24) for mu, ratio in ((8e4, 1.5), (1.0, 49.0)))
-    ids = np.arange(np.prod(shape)).reshape(shape)
-    cells = cells_of(ids)
-    is_steel = (cells[:, 0] // ids[0].size % 3 == 2)[:, None, None]
-    A = assemble(
-        node_dofs(cells, 3), np.where(is_steel, steel, rubber * rng.uniform(0.9, 1.1, is_steel.shape))
+    faces = [np.indices([side + (k == axis) for k in range(3)]).reshape(3, -1) for axis in range(3)]
+    is_iron = np.linalg.norm(np.hstack(faces) - side / 2, axis=0) < side / 4
+    conductivity = 1e-4 * rng.uniform(0.5, 2, C.shape[1])
+    return restrict(
+        C.T @ sp.diags_array(np.where(is_iron, 1e-3, 1.0)) @ C + sp.diags_array(conductivity), slice(None)
     )
-    return restrict(A, np.arange(3 * ids.size) >= 3 * ids[0].size)
 
 
-SPD = {f.__name__: f for f in (tower, quintic, slab, bundle, pipes, bearing)}
+def wafer(rng, side=230):
+    """A clamped plate of Morley triangles on an irregular mesh, on a weak elastic bed."""
+    from skfem import Basis, BilinearForm, ElementTriMorley, MeshTri
+    from skfem.helpers import dd, ddot
+
+    mesh = MeshTri.init_tensor(*[np.arange(side, dtype=float)] * 2)
+    basis = Basis(MeshTri(mesh.p + rng.uniform(-0.2, 0.2, mesh.p.shape), mesh.t), ElementTriMorley())
+    A = BilinearForm(lambda u, v, _: ddot(dd(u), dd(v)) + 1e-4 * u * v).assemble(basis)
+    return restrict(A, basis.complement_dofs(basis.get_dofs()))
+
+
+def geodesy(rng, stations=160_000):
+    """Normal equations of a plane survey: distances between neighbours, and a few satellite fixes."""
+    points = rng.random((stations, 2))
+    triangles = Delaunay(points).simplices
+    ends = np.c_[triangles.ravel(), np.roll(triangles, 1, 1).ravel()]
+    ends = ends[ends[:, 0] < ends[:, 1]]
+    along = points[ends[:, 0]] - points[ends[:, 1]]
+    J = np.hstack([along, -along]) / np.linalg.norm(along, axis=1, keepdims=True)
+    J *= rng.lognormal(0, 0.5, (len(ends), 1))
+    fixes = np.repeat(1e-4 + 0.1 * (rng.random(stations) < 0.01), 2)
+    return restrict(
+        assemble(node_dofs(ends, 2), J[:, :, None] * J[:, None]) + sp.diags_array(fixes), slice(None)
+    )
+
+
+def pores(rng, count=400_000):
+    """Flow through a network of pores in a rock, between two faces. A throat's conductance is its radius⁴."""
+    points = rng.random((count, 3))
+    ends = cKDTree(points).query_pairs((5.5 / (4.19 * count)) ** (1 / 3), output_type="ndarray")
+    conductance = rng.lognormal(0, 0.4, len(ends)) ** 4
+    L = assemble(ends, conductance[:, None, None] * np.array([[1.0, -1.0], [-1.0, 1.0]]))
+    L.resize((count, count))
+    return restrict(L + sp.diags_array(1e-5 + (np.abs(points[:, 0] - 0.5) > 0.49)), slice(None))
+
+
+SPD = {f.__name__: f for f in (dam, roof, coil, wafer, geodesy, pores)}

@@ -9,14 +9,21 @@ import problems
 import scipy.io
 import scipy.sparse as sp
 import unseen
+import varied
 
-MATRICES = problems.SPD | problems.HELD_OUT | applications.SPD | applications.GENERAL | unseen.SPD
+MATRICES = (
+    problems.SPD | problems.HELD_OUT | applications.SPD | applications.GENERAL | varied.SPD | unseen.SPD
+)
 # The unknowns of a node, which the peers are told and Krylith is not.
-BLOCKS = {"elasticity3d": 3, "bracket": 3, "hull": 6, "topology": 3, "tower": 6, "bearing": 3}
+BLOCKS = {
+    "geodesy": 2,
+    **dict.fromkeys(("elasticity3d", "bracket", "topology", "bearing", "truss", "dam"), 3),
+    **dict.fromkeys(("hull", "tower", "poses", "roof"), 6),
+}
 
 
 def arrays(name: str) -> Path:
-    """The path of A as CSR with b, for the peers and for checking answers."""
+    """The path of A as SciPy saves it, with b beside it in the same archive."""
     path = problems.CACHE / f"{name}.npz"
     if not path.exists():
         make(name)
@@ -24,8 +31,18 @@ def arrays(name: str) -> Path:
 
 
 def files(name: str) -> tuple[Path, Path]:
-    """The paths of A and of b in Matrix Market form, for Krylith."""
-    return arrays(name).with_suffix(".mtx"), problems.CACHE / f"{name}_b.mtx"
+    """The paths of A and of b, for Krylith."""
+    return arrays(name), problems.CACHE / f"{name}_b.npy"
+
+
+def market(name: str) -> Path:
+    """The path of A in Matrix Market form."""
+    path = arrays(name).with_suffix(".mtx")
+    if not path.exists():
+        A = load(name)[0]
+        is_symmetric = A.shape[0] == A.shape[1] and (A != A.T).nnz == 0
+        scipy.io.mmwrite(path, A, symmetry="symmetric" if is_symmetric else "general")
+    return path
 
 
 def load(name: str) -> tuple[sp.csr_array, np.ndarray]:
@@ -42,17 +59,17 @@ def make(name: str) -> None:
         A = sp.csr_array(MATRICES[name](rng))
         b, is_symmetric = rng.standard_normal(A.shape[0]), abs(A - A.T).max() <= 1e-10 * abs(A).max()
     problems.CACHE.mkdir(parents=True, exist_ok=True)
-    path = problems.CACHE / f"{name}.mtx"
     if is_symmetric:
-        # The arrays must hold what the file means, to the last bit.
+        # As a symmetric file would give it, to the last bit.
         lower = sp.tril(A, format="csr")
         lower.eliminate_zeros()
         A = lower + sp.tril(lower, -1).T
-    scipy.io.mmwrite(path, A, symmetry="symmetric" if is_symmetric else "general")
-    scipy.io.mmwrite(problems.CACHE / f"{name}_b.mtx", b[:, None])
+    np.save(problems.CACHE / f"{name}_b.npy", b)
     A.sort_indices()
     np.savez(
-        path.with_suffix(".npz"),
+        problems.CACHE / f"{name}.npz",
+        format="csr",
+        shape=A.shape,
         indptr=A.indptr.astype("i4"),
         indices=A.indices.astype("i4"),
         data=A.data,
