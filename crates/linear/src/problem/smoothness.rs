@@ -18,7 +18,7 @@ pub struct Smoothness {
     pub has_mixed_units: bool,
     /// The mean of |ln(aᵢᵢ/aⱼⱼ)| over a row's columns of its own component: 0 for constant coefficients
     /// on a uniform mesh, and 1 or more where they jump from cell to cell.
-    pub roughness: f64,
+    roughness: f64,
 }
 
 impl Default for Smoothness {
@@ -43,6 +43,11 @@ impl Smoothness {
     /// rows leave under 0.01, and the rows of hierarchical, discontinuous and edge elements over 0.06.
     pub fn is_partly_smooth(self) -> bool {
         self.inner_remainder < 0.025
+    }
+
+    /// How many times the iterations of constant coefficients to expect. No count was taken beyond 5.
+    pub fn slowdown(self) -> f64 {
+        (1.0 + self.roughness).min(5.0)
     }
 
     pub fn of(a: CsrView<'_>, layout: &Layout, block: usize, diagonal: &[f64]) -> Self {

@@ -86,7 +86,7 @@ pub fn jacobi_iterations(problem: &Problem<'_>) -> f64 {
     // With no shift the boundary sets κ: at best that of a cube for diffusion, and far more otherwise.
     // A matrix of a few hundred rows is too small to show which it is.
     let by_size = match problem.is_diffusion() && size >= 1000.0 {
-        true => (4.0 * size.cbrt() * by_order).max(UNKNOWN),
+        true => (4.0 * size.cbrt() * by_order).max(UNKNOWN) * smoothness.slowdown(),
         false => size.min(20.0 * size.sqrt()),
     };
     // That vector is near the smoothest only in a dominant matrix, or one with positive entries like a mass matrix.

@@ -61,9 +61,8 @@ fn expected_iterations(problem: &Problem<'_>) -> f64 {
     /// Where the near-null vectors are unknown, as for edge elements, a cycle is little more than a smoother.
     const HOPELESS: f64 = 1000.0;
     let (smoothness, profile) = (problem.smoothness, &problem.profile);
-    let by_roughness = 1.0 + smoothness.roughness.min(4.0);
     if problem.is_diffusion() && profile.is_symmetric() {
-        15.0 * by_roughness
+        15.0 * smoothness.slowdown()
     } else if is_system(problem) {
         if !smoothness.is_partly_smooth() && !smoothness.is_smooth() && problem.candidates.is_none()
         {
@@ -72,7 +71,7 @@ fn expected_iterations(problem: &Problem<'_>) -> f64 {
             // Shells and frames bend far more easily than they stretch, which aggregates capture poorly.
             80.0
         } else {
-            20.0 * by_roughness
+            20.0 * smoothness.slowdown()
         }
     } else if !smoothness.is_smooth() {
         if smoothness.is_partly_smooth() {
