@@ -22,7 +22,7 @@ use crate::verdict::Verdict;
 const SHARED_FLAGS: &str =
     "method max_iter time_limit backend device precision threads memory_limit json quiet verbose";
 const SOLVE_FLAGS: &str = "rtol atol precond block_size";
-const LASSO_FLAGS: &str = "alpha alpha_ratio lambda path min_ratio cv seed l1_ratio loss no_intercept standardize positive tol";
+const LASSO_FLAGS: &str = "alpha alpha_ratio lambda path min_ratio cv seed l1_ratio loss delta no_intercept standardize positive tol";
 
 /// What the command would have printed and returned.
 pub struct Ending {

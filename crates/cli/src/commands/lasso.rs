@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use krylith::io::{self, Dataset, DenseMatrix, Stored};
 use krylith::lasso::{self, Design, Folds, Loss, Method, Model, Options, Strength};
 
+use super::lasso_columns::{self, Items};
 use super::lasso_report::{Fitted, output_names};
 use crate::args::{SolverArgs, name_tolerance, one_of};
 use crate::job::{Job, Names};
@@ -22,7 +23,7 @@ const INTERCEPT: &str = "(intercept)";
 /// The extensions of the outputs that name their rows.
 const NAMED_TABLES: &[&str] = &["csv", "tsv"];
 
-/// Fit the Lasso, the elastic net or sparse logistic regression
+/// Fit the Lasso and its relatives: other losses, the elastic net, groups and several responses
 ///
 /// Minimises (1/2n)‖y − Xw − c‖² + α‖w‖₁. With no strength given, 5-fold cross-validation picks α.
 #[derive(clap::Args)]
@@ -30,7 +31,8 @@ const NAMED_TABLES: &[&str] = &["csv", "tsv"];
   krylith lasso houses.csv --target price --standardize --save model.json
   krylith lasso X.mtx y.mtx --alpha-ratio 0.05 -o w.mtx
   krylith lasso train.svm.bz2 --loss logistic --path 50 --report path.html
-  krylith lasso claims.xlsx --target claims --ignore date --missing mean")]
+  krylith lasso claims.xlsx --target claims --loss poisson --ignore date --missing mean
+  krylith lasso X.mtx Y.mtx --multi-task -o W.mtx")]
 pub struct Args {
     /// The design matrix, one row a sample, or - for standard input
     #[arg(value_name = "X")]
@@ -38,9 +40,9 @@ pub struct Args {
     /// The response, unless X's file holds it
     #[arg(value_name = "Y", conflicts_with = "target")]
     response: Option<PathBuf>,
-    /// The column of a table that holds the response
+    /// The column of a table that holds the response, or under --multi-task a list of them
     #[arg(long, value_name = "NAME")]
-    target: Option<String>,
+    target: Vec<String>,
     /// The strength of the penalty
     #[arg(long, value_name = "A", group = "strength", allow_hyphen_values = true)]
     alpha: Option<f64>,
@@ -53,7 +55,7 @@ pub struct Args {
     /// Fit this many values of α, from α_max down
     #[arg(long, value_name = "N", conflicts_with = "strength")]
     path: Option<usize>,
-    /// The path's last α over α_max [default: 0.01]
+    /// The path's last α over α_max [default: 0.01, or less where the columns' units call for it]
     #[arg(
         long,
         value_name = "R",
@@ -78,6 +80,21 @@ pub struct Args {
     /// The loss
     #[arg(long, default_value = "squared", ignore_case = true, value_parser = one_of(Loss::ALL, Loss::name))]
     loss: Loss,
+    /// Where the Huber loss turns linear [default: 1]
+    #[arg(long, value_name = "D", allow_hyphen_values = true)]
+    delta: Option<f64>,
+    /// Fit several responses, which select the same columns
+    #[arg(long)]
+    multi_task: bool,
+    /// A group's label for each column. A group is selected or left out as a whole
+    #[arg(long, value_name = "FILE")]
+    groups: Option<PathBuf>,
+    /// A factor of the penalty for each column, or for each group. 0 leaves it unpenalised
+    #[arg(long, value_name = "FILE")]
+    penalty_factors: Option<PathBuf>,
+    /// A value for each row that is added to Xw + c, such as the logarithm of an exposure
+    #[arg(long, value_name = "FILE")]
+    offset: Option<PathBuf>,
     /// Fix the intercept at 0
     #[arg(long)]
     no_intercept: bool,
@@ -128,6 +145,7 @@ impl Args {
                 min_ratio: min_ratio.unwrap_or(0.01),
             },
         });
+        options.delta = self.delta.unwrap_or(options.delta);
         (options.seed, options.loss, options.l1_ratio) = (self.seed, self.loss, self.l1_ratio);
         options.is_tolerance_named = name_tolerance(&mut options.tol, self.tol);
         (options.intercept, options.standardize, options.positive) =
@@ -140,6 +158,10 @@ impl Args {
     fn check(&self) -> Result<(), Failure> {
         let cause = if self.lists_path() && self.save.is_some() {
             "--save keeps one model, and --path fits many: add --cv to pick one"
+        } else if self.delta.is_some() && self.loss != Loss::Huber {
+            "--delta belongs to --loss huber"
+        } else if self.target.len() > 1 && !self.multi_task {
+            "--target names several responses: add --multi-task"
         } else {
             return Ok(());
         };
@@ -148,24 +170,70 @@ impl Args {
 
     fn read_dataset(&self, read: &mut Reader) -> Result<Dataset, Failure> {
         let mut samples = self.table.samples();
+        let (target, more) = tables::targets(&self.target, self.multi_task);
+        samples.more_targets = more;
         samples.multiclass = self.loss == Loss::Multinomial;
-        read.samples(&self.matrix, self.target.clone(), samples)
+        read.samples(&self.matrix, target, samples)
+    }
+
+    /// One column for each response.
+    fn read_responses(
+        &self,
+        read: &mut Reader,
+        dataset: &mut Dataset,
+    ) -> Result<DenseMatrix, Failure> {
+        let given = read.row_vectors(self.response.as_ref(), dataset.matrix.shape().0)?;
+        let embedded = dataset.right_hand_sides.take().filter(|_| self.multi_task);
+        match (given.or(embedded), &self.response) {
+            (Some(DenseMatrix { cols, .. }), Some(path)) if cols != 1 && !self.multi_task => {
+                Err(Failure::usage(format!(
+                    "{} has {cols} columns, where one is needed; --multi-task fits several responses",
+                    path.display()
+                )))
+            }
+            (Some(responses), _) => Ok(responses),
+            (None, _) => read.response(None, dataset, "response").map(column),
+        }
+    }
+
+    /// Fills in the options that come from files.
+    fn read_options(
+        &self,
+        read: &mut Reader,
+        dataset: &Dataset,
+        options: &mut Options,
+    ) -> Result<(), Failure> {
+        let (rows, columns) = (dataset.matrix.shape().0, Items::columns(dataset));
+        options.weights = read.row_vector(self.weights.as_ref(), rows)?;
+        options.offset = (read.row_vectors(self.offset.as_ref(), rows)?).map(|read| read.values);
+        options.start = read_start(read, self.shared.x0.as_ref(), dataset.matrix.shape().1)?;
+        let groups = (self.groups.as_ref()).map(|path| lasso_columns::groups(read, path, &columns));
+        let (labels, groups) = ranks::agree(groups.transpose())?.unzip();
+        let items = labels.as_deref().map_or(columns, Items::groups);
+        let factors = self.penalty_factors.as_ref();
+        let factors = factors.map(|path| lasso_columns::penalty_factors(read, path, &items));
+        (options.groups, options.penalty_factors) = (groups, ranks::agree(factors.transpose())?);
+        Ok(())
     }
 }
 
 pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     args.check()?;
     let (shared, mut options, lists_path) = (&args.shared, args.options(), args.lists_path());
-    let inputs = [&args.response, &args.weights];
+    let inputs = [
+        &args.response,
+        &args.weights,
+        &args.offset,
+        &args.groups,
+        &args.penalty_factors,
+    ];
     let inputs = inputs.into_iter().flatten().chain([&args.matrix]);
     let mut job = Job::new(shared, style, inputs, args.save.as_ref())?;
     options.hardware = job.hardware();
     let mut dataset = args.read_dataset(&mut job.read)?;
-    let y = job
-        .read
-        .response(args.response.as_ref(), &mut dataset, "response")?;
-    options.weights = job.read.row_vector(args.weights.as_ref(), y.len())?;
-    options.start = read_start(&mut job.read, shared.x0.as_ref(), dataset.matrix.shape().1)?;
+    let y = args.read_responses(&mut job.read, &mut dataset)?;
+    options.responses = y.cols;
+    args.read_options(&mut job.read, &dataset, &mut options)?;
     let shape = Shape::new(dataset.matrix.shape(), dataset.matrix.nonzeros());
     let (x, names) = (
         Design::from_stored(&dataset.matrix)?,
@@ -179,7 +247,7 @@ pub fn run(args: &Args, style: Style) -> Result<Outcome, Failure> {
     let kept = job.compare(&args.method, |job, method| {
         options.method = method;
         let (solution, history) = job.watch(options.tol, |observer| {
-            lasso::fit_observed(&x, &y, &options, observer)
+            lasso::fit_observed(&x, &y.values, &options, observer)
         });
         let solution = solution?;
         let fitted = Fitted {

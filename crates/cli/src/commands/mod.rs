@@ -9,6 +9,7 @@ pub mod embedded;
 mod generate;
 mod info;
 mod lasso;
+mod lasso_columns;
 mod lasso_report;
 mod lstsq;
 mod minimize;

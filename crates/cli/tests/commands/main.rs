@@ -3,6 +3,7 @@
 mod complex;
 mod endings;
 mod exports;
+mod models;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod regression;

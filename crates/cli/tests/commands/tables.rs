@@ -127,3 +127,32 @@ fn a_model_that_lies_about_its_width_is_refused() {
     folder.write("x.svm", "1 1:1\n");
     folder.assert_refuses("predict m.json x.svm", "too many `features`");
 }
+
+#[test]
+fn columns_in_ordinary_units_are_both_found() {
+    let folder = Folder::new();
+    let row = |i: u32| {
+        let (lot, rooms) = (1e6 + 2e4 * f64::from(i * 7 % 31), f64::from(1 + i % 5));
+        format!(
+            "{lot},{rooms},{}\n",
+            1e-5 * lot + rooms + 0.01 * f64::from(i % 3)
+        )
+    };
+    folder.write(
+        "t.csv",
+        &format!("lot,rooms,y\n{}", (0..60).map(row).collect::<String>()),
+    );
+    let json = folder.json("lasso t.csv --target y -o w.csv", 0);
+    let w = folder.values("w.csv");
+    assert!(
+        (w[0] / 1e-5 - 1.0).abs() < 0.05 && (w[1] - 1.0).abs() < 0.05,
+        "{w:?}"
+    );
+    assert!(json["warnings"].to_string().contains("--standardize"));
+    let standardised = folder.json("lasso t.csv --target y --standardize", 0);
+    assert!(
+        !standardised["warnings"]
+            .to_string()
+            .contains("--standardize")
+    );
+}
