@@ -241,6 +241,8 @@ impl Case {
             real * rows,
             time(&mut || drop(backend.download(&y, &mut host)))?,
         );
+        // The other kernels keep their places, which programs may index by.
+        outcomes.sort_by_key(|outcome| outcome.kernel == "spmm");
         Ok(outcomes)
     }
 }

@@ -214,7 +214,7 @@ fn bench_measures_every_kernel_and_keeps_names_as_text() {
         let kernels: Vec<_> = group.map(|each| each["kernel"].as_str().unwrap()).collect();
         assert_eq!(
             kernels.join(" "),
-            "spmv transpose spmm dot axpy cg amg-cg fista lbfgs bb store upload download"
+            "spmv transpose dot axpy cg amg-cg fista lbfgs bb store upload download spmm"
         );
     }
     assert!(
