@@ -18,6 +18,8 @@ struct Params {
     spare_result: u32,
     // Whether the results already hold the sums of earlier partials.
     accumulates: u32,
+    // 1, or the length of the runs that `fold` has added into their first partial sums.
+    stride: u32,
 }
 
 fn deliver(scalar: u32, sum: real) {
@@ -39,12 +41,12 @@ fn test_guards() {
     }
 }
 
-@compute @workgroup_size(WORKGROUP)
-fn main(thread: Thread) {
+// The totals of both kinds of partial sum, from `start` to `end`, valid in the first thread.
+fn totals(thread: Thread, start: u32, end: u32, stride: u32) -> vec2<real> {
     let has_spare = params.spare_result != NO_SCALAR;
     var sum = real(0);
     var spare_sum = real(0);
-    for (var i = rank(thread); i < params.partial_count; i += WORKGROUP) {
+    for (var i = start + rank(thread) * stride; i < end; i += WORKGROUP * stride) {
         sum += state.partials[i].value;
         if has_spare {
             spare_sum += state.spare_partials[i].value;
@@ -54,9 +56,26 @@ fn main(thread: Thread) {
     if has_spare {
         spare_sum = team_sum(thread, WORKGROUP, spare_sum);
     }
+    return vec2(sum, spare_sum);
+}
+
+// Runs before `main` where the partial sums are many. Each workgroup adds up one run of them.
+@compute @workgroup_size(WORKGROUP)
+fn fold(thread: Thread) {
+    let start = thread.group.x * params.stride;
+    let sums = totals(thread, start, min(start + params.stride, params.partial_count), 1u);
+    if rank(thread) == 0u {
+        state.partials[start].value = sums.x;
+        state.spare_partials[start].value = sums.y;
+    }
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn main(thread: Thread) {
+    let sums = totals(thread, 0u, params.partial_count, params.stride);
     if rank(thread) == 0u && running() {
-        deliver(params.result, sum);
-        deliver(params.spare_result, spare_sum);
+        deliver(params.result, sums.x);
+        deliver(params.spare_result, sums.y);
         test_guards();
     }
 }

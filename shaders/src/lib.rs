@@ -23,6 +23,21 @@ pub const FINISH: &str = include_str!("finish.wgsl");
 /// Products of a matrix and a vector.
 pub const PRODUCT: &str = include_str!("product.wgsl");
 
+/// The x of a [`PRODUCT`], as a stored vector.
+pub const INPUT_STORED: &str = include_str!("input_stored.wgsl");
+/// The x of a [`PRODUCT`], as a relaxation from zero that is computed on the way.
+pub const INPUT_RELAXED: &str = include_str!("input_relaxed.wgsl");
+/// Values in 16 bits, which go before [`PRODUCT`] and [`ROUND`].
+pub const HALF: &str = include_str!("half.wgsl");
+/// Rounds a matrix's values to 16 bits.
+pub const ROUND: &str = include_str!("round.wgsl");
+/// A sequence of small products, run by one workgroup.
+pub const FUSED: &str = include_str!("fused.wgsl");
+/// Copies columns into a multivector.
+pub const INTERLEAVE: &str = include_str!("interleave.wgsl");
+/// Copies columns out of a multivector.
+pub const DEINTERLEAVE: &str = include_str!("deinterleave.wgsl");
+
 /// The first stage of two dot products.
 pub const DOTS: &str = include_str!("dots.wgsl");
 /// Linear combinations of vectors.

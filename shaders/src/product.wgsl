@@ -1,8 +1,10 @@
-// Products of one tile of a matrix and a vector.
-// Expects the type `stored` of the values, and SLICE, ROWS, COLUMNS and EPILOGUE.
+// Products of one tile of a matrix and a vector, or a multivector of VECTORS columns.
+// Expects the type `stored` of the values, IS_HALF, SLICE, HEIGHT, WIDTH, ROWS, COLUMNS and
+// EPILOGUE, half.wgsl and one of the two input files.
 //
-// One or more threads share each row. The entries of SLICE neighbouring threads are interleaved in
-// memory, so that every read of the matrix is coalesced.
+// An entry is a full block of HEIGHT by WIDTH values, which is often 1 by 1, and rows and columns
+// count blocks. One or more threads share each row. The values of SLICE neighbouring threads are
+// interleaved in memory, so that every read of the matrix is coalesced.
 
 // ROWS: which row a thread works on.
 const SINGLE = 0u; // One thread to a row, in order.
@@ -26,6 +28,8 @@ const PACKED_PADDING = 0xffffu;
 
 struct Params {
     @size(8) a: real,
+    // The weight of the step that input_relaxed.wgsl makes.
+    @size(8) first_weight: real,
     first_row: u32,
     rows: u32,
     cols: u32,
@@ -35,13 +39,14 @@ struct Params {
     long_rows_at: u32,
     row_list_at: u32,
     first_partial: u32,
+    // As in half.wgsl.
+    bias: u32,
 }
 
 @group(1) @binding(0) var<storage, read_write> y: array<real>;
-@group(1) @binding(1) var<storage> plan: array<vec4<u32>>;
-@group(1) @binding(2) var<storage> columns: array<u32>;
-@group(1) @binding(3) var<storage> values: array<stored>;
-@group(1) @binding(4) var<storage> x: array<real>;
+@group(1) @binding(2) var<storage> plan: array<vec4<u32>>;
+@group(1) @binding(3) var<storage> columns: array<u32>;
+@group(1) @binding(4) var<storage> values: array<stored>;
 @group(1) @binding(5) var<storage> b: array<real>;
 @group(1) @binding(6) var<storage> d: array<real>;
 
@@ -71,59 +76,87 @@ fn row_at(place: u32) -> u32 {
     return params.first_row + place;
 }
 
-// Branch-free, so that loads can overlap. A padding entry must not bring a NaN in x into the sum.
-fn term(entry: u32, column: u32, is_present: bool) -> real {
-    return select(real(0), real(values[entry]) * x[select(0u, column, is_present)], is_present);
+fn value_at(place: u32) -> real {
+    if IS_HALF {
+        return real(from_half(u32(values[place / 2u]) >> (place % 2u * 16u), params.bias));
+    }
+    return real(values[place]);
 }
 
-fn packed_term(entry: u32, lowest_column: u32, offset: u32) -> real {
-    return term(entry, lowest_column + offset, offset != PACKED_PADDING);
+// A thread's part of the product: for each line of its blocks, one sum for each vector.
+alias Sums = array<real, HEIGHT * VECTORS>;
+
+// The distance between a thread's entries in `values`.
+const STEP = SLICE * HEIGHT * WIDTH;
+
+// Branch-free, so that loads can overlap. A padding entry must not bring a NaN in x into the sums.
+fn add_entry(sums: ptr<function, Sums>, entry: u32, column: u32, is_present: bool) {
+    let first = select(0u, column * WIDTH, is_present);
+    for (var j = 0u; j < WIDTH; j++) {
+        var factors: array<real, VECTORS>;
+        for (var v = 0u; v < VECTORS; v++) {
+            factors[v] = select(real(0), x_at(first + j, v), is_present);
+        }
+        for (var i = 0u; i < HEIGHT; i++) {
+            let value = value_at(entry + (j * HEIGHT + i) * SLICE);
+            for (var v = 0u; v < VECTORS; v++) {
+                (*sums)[i * VECTORS + v] += value * factors[v];
+            }
+        }
+    }
 }
 
-// The sum of one thread's entries. It is number `lane` of the `lanes` threads of its row.
-fn thread_sum(global_thread: u32, lane: u32, lanes: u32, is_running: bool) -> real {
+fn add_packed(sums: ptr<function, Sums>, entry: u32, lowest_column: u32, offset: u32) {
+    add_entry(sums, entry, lowest_column + offset, offset != PACKED_PADDING);
+}
+
+// The sums of one thread's entries. It is number `lane` of the `lanes` threads of its row.
+fn thread_sums(global_thread: u32, lane: u32, lanes: u32, is_running: bool) -> Sums {
     let slice = plan[global_thread / SLICE];
     var entry = slice.x + global_thread % SLICE;
     var word = slice.y + global_thread % SLICE;
-    let end = select(0u, entry + slice.z * SLICE, is_running);
-    var sum = real(0);
+    let end = select(0u, entry + slice.z * STEP, is_running);
+    var sums = Sums();
     if COLUMNS == WIDE {
-        for (; entry < end; entry += SLICE) {
-            let column = columns[entry];
-            sum += term(entry, column, column != WIDE_PADDING);
+        for (; entry < end; entry += STEP) {
+            let column = columns[word];
+            add_entry(&sums, entry, column, column != WIDE_PADDING);
+            word += SLICE;
         }
     } else if COLUMNS == PACKED {
-        for (; entry + SLICE < end; entry += 2u * SLICE) {
+        for (; entry + STEP < end; entry += 2u * STEP) {
             let pair = columns[word];
-            sum += packed_term(entry, slice.w, pair & 0xffffu);
-            sum += packed_term(entry + SLICE, slice.w, pair >> 16u);
+            add_packed(&sums, entry, slice.w, pair & 0xffffu);
+            add_packed(&sums, entry + STEP, slice.w, pair >> 16u);
             word += SLICE;
         }
         if entry < end {
-            sum += packed_term(entry, slice.w, columns[word] & 0xffffu);
+            add_packed(&sums, entry, slice.w, columns[word] & 0xffffu);
         }
     } else {
-        for (var column = lane; entry < end; entry += SLICE) {
-            sum += term(entry, column, column < params.cols);
+        for (var column = lane; entry < end; entry += STEP) {
+            add_entry(&sums, entry, column, column < params.cols);
             column += lanes;
         }
     }
-    return sum;
+    return sums;
 }
 
-// Writes a row's result, and returns that row's term of x·y.
-fn conclude(row: u32, sum: real) -> real {
+// Writes one entry of y, and returns its term of x·y. `line` counts single rows, not blocks.
+fn conclude(line: u32, vector: u32, sum: real) -> real {
+    let place = line * VECTORS + vector;
     if EPILOGUE == ACCUMULATE {
-        y[row] += params.a * sum;
+        y[place] += params.a * sum;
     } else if EPILOGUE == RESIDUAL {
-        y[row] = b[row] - sum;
+        y[place] = b[place] - sum;
+        keep_x(line, vector);
     } else if EPILOGUE == RELAX {
-        y[row] = x[row] + params.a * (d[row] * (b[row] - sum));
+        y[place] = x_at(line, vector) + params.a * (d[line] * (b[place] - sum));
     } else {
-        y[row] = sum;
+        y[place] = sum;
     }
     if EPILOGUE == ASSIGN_DOT {
-        return x[row] * sum;
+        return x_at(line, vector) * sum;
     }
     return real(0);
 }
@@ -138,19 +171,25 @@ fn main(thread: Thread) {
 
     let is_running = running();
     let global_thread = group * WORKGROUP + rank(thread);
-    var sum = thread_sum(global_thread, row_block.first_lane + lane, row_block.lanes, is_running);
+    var sums = thread_sums(global_thread, row_block.first_lane + lane, row_block.lanes, is_running);
     if ROWS != SINGLE {
         if team_size > 1u {
-            sum = team_sum(thread, team_size, sum);
+            for (var k = 0u; k < HEIGHT * VECTORS; k++) {
+                sums[k] = team_sum(thread, team_size, sums[k]);
+            }
         }
     }
 
     var xy = real(0);
     if lane == 0u && team < row_block.rows && is_running {
         if ROWS == LISTED && row_block.lanes > WORKGROUP {
-            state.spare_partials[group].value = sum;
+            // Rows are split only where there is one sum.
+            state.spare_partials[group].value = sums[0];
         } else {
-            xy = conclude(row_at(row_block.first + team), sum);
+            let first = row_at(row_block.first + team) * HEIGHT;
+            for (var k = 0u; k < HEIGHT * VECTORS; k++) {
+                xy += conclude(first + k / VECTORS, k % VECTORS, sums[k]);
+            }
         }
     }
     if EPILOGUE == ASSIGN_DOT {
@@ -175,6 +214,6 @@ fn join(thread: Thread) {
     }
     sum = team_sum(thread, WORKGROUP, sum);
     if rank(thread) == 0u && running() {
-        state.partials[params.first_partial + first_piece].value = conclude(row, sum);
+        state.partials[params.first_partial + first_piece].value = conclude(row, 0u, sum);
     }
 }

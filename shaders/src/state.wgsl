@@ -38,6 +38,10 @@ struct Sweep {
     // Which of the kernel's optional terms are present.
     flags: u32,
     first_partial: u32,
+    // For a shard of a multivector: where its rows start in a plain vector's shard, and the first
+    // of the columns to copy.
+    first_row: u32,
+    first_vector: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;

@@ -1,10 +1,11 @@
 // y = t + by, where FIRST_TERM selects t (such as ax) and the term by is optional. Expects
-// FIRST_TERM and the type `source` of x.
+// FIRST_TERM, VECTORS and the type `source` of x.
 
 const NOTHING = 0u;
 const SCALED = 1u; // ax
 const WEIGHTED = 2u; // a(d∘x)
 const CORRECTED = 3u; // x + a(d∘y)
+const ROWS_WEIGHTED = 4u; // a(d∘x) in each column of a multivector
 
 alias Params = Sweep;
 
@@ -23,6 +24,8 @@ fn main(thread: Thread) {
             sum = a * real(x[i]);
         } else if FIRST_TERM == WEIGHTED {
             sum = a * (d[i] * real(x[i]));
+        } else if FIRST_TERM == ROWS_WEIGHTED {
+            sum = a * (d[params.first_row + i / VECTORS] * real(x[i]));
         } else if FIRST_TERM == CORRECTED {
             sum = real(x[i]) + a * (d[i] * y[i]);
         }

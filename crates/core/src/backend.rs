@@ -1,7 +1,6 @@
 //! The operations that a device offers, from which every matrix-free algorithm is built.
 
 use crate::csr::{CsrView, Structure};
-
 use crate::real::Real;
 
 /// No backend's [`Backend::lookahead`] is larger.
@@ -109,12 +108,19 @@ pub trait Backend: Clone + Send + Sync + Sized + 'static {
     /// [`relax`](Self::relax), apply to each of its columns. Inner products do not take it.
     const WIDTH: usize = 1;
 
+    /// Whether [`round_to_half`](Self::round_to_half) does anything.
+    const HAS_HALF: bool = false;
+
     /// A new vector of zeros.
     fn zeros(&self, len: usize) -> Self::Vector;
     /// A new scalar.
     fn scalar(&self, value: f64) -> Self::Scalar;
     /// Stores a matrix.
     fn matrix(&self, a: CsrView<'_>, structure: Structure) -> Self::Matrix;
+
+    /// Lets a stored matrix keep its values in 16 bits: 11 significant ones, and a range of 2²⁸
+    /// below the largest.
+    fn round_to_half(&self, _a: &mut Self::Matrix) {}
 
     /// The name of a stored matrix's layout, and the bytes of it that one product reads.
     fn layout(&self, a: &Self::Matrix) -> (&'static str, u64);
@@ -207,6 +213,46 @@ pub trait Backend: Clone + Send + Sync + Sized + 'static {
         y: &mut Self::Vector,
     );
 
+    /// x = ω d∘b, which relaxes a guess of zero, and then r = b − Ax.
+    fn residual_from_zero(
+        &self,
+        a: &Self::Matrix,
+        (omega, d): (f64, &Self::Vector),
+        b: &Self::Vector,
+        x: &mut Self::Vector,
+        r: &mut Self::Vector,
+    ) {
+        self.multiply(omega, d, b, 0.0.into(), x);
+        self.residual(a, b, x, r);
+    }
+
+    /// y = a guess of zero after [`relax`](Self::relax) with each of two weights. It may overwrite `spare`.
+    fn relax_from_zero(
+        &self,
+        a: &Self::Matrix,
+        ([first, second], d): ([f64; 2], &Self::Vector),
+        b: &Self::Vector,
+        spare: &mut Self::Vector,
+        y: &mut Self::Vector,
+    ) {
+        self.multiply(first, d, b, 0.0.into(), spare);
+        self.relax(a, (second, d), b, spare, y);
+    }
+
+    /// One kernel that does what `map` does to vectors of length `len`, where that would be quicker.
+    ///
+    /// `map` must do the same on each call, and write its last argument from the one before.
+    fn fuse(
+        &self,
+        _len: usize,
+        _map: &mut Map<'_, Self>,
+    ) -> Option<Box<dyn Preconditioner<Self> + Send>> {
+        None
+    }
+
+    /// Starts the queued work without waiting for it, so that the host can do its own meanwhile.
+    fn submit(&self) {}
+
     /// How many iterations to queue between waits: 1 where scalars are on the host.
     fn lookahead(&self) -> usize {
         1
@@ -251,6 +297,9 @@ pub trait Backend: Clone + Send + Sync + Sized + 'static {
     }
 }
 
+/// The operations that [`Backend::fuse`] is offered.
+pub type Map<'a, B> = dyn FnMut(&B, &<B as Backend>::Vector, &mut <B as Backend>::Vector) + 'a;
+
 /// A linear map A. No solver needs its entries.
 pub trait LinearOperator<B: Backend> {
     /// (rows, columns).
@@ -263,5 +312,23 @@ pub trait LinearOperator<B: Backend> {
     fn apply_dot(&self, backend: &B, x: &B::Vector, y: &mut B::Vector, xy: &mut B::Scalar) {
         self.apply(backend, x, y);
         backend.dot(x, y, xy);
+    }
+}
+
+/// An approximation M to an operator, of which only the inverse is applied.
+pub trait Preconditioner<B: Backend> {
+    /// z = M⁻¹r.
+    fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector);
+
+    /// The entries of M⁻¹ where it is diagonal, so that a solver can fuse it into its own passes.
+    fn inverse_diagonal(&self) -> Option<&B::Vector> {
+        None
+    }
+
+    /// Sizes its workspace for plain vectors (1) or for multivectors ([`Backend::WIDTH`]).
+    ///
+    /// `false` says that it takes plain vectors alone, and has changed nothing.
+    fn set_width(&mut self, _backend: &B, _width: usize) -> bool {
+        false
     }
 }

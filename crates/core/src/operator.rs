@@ -11,24 +11,6 @@ pub trait Transpose<B: Backend>: LinearOperator<B> {
     fn apply_transpose(&self, backend: &B, x: &B::Vector, y: &mut B::Vector);
 }
 
-/// An approximation M to an operator, of which only the inverse is applied.
-pub trait Preconditioner<B: Backend> {
-    /// z = M⁻¹r.
-    fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector);
-
-    /// The entries of M⁻¹ where it is diagonal, so that a solver can fuse it into its own passes.
-    fn inverse_diagonal(&self) -> Option<&B::Vector> {
-        None
-    }
-
-    /// Sizes its workspace for plain vectors (1) or for multivectors ([`Backend::WIDTH`]).
-    ///
-    /// `false` says that it takes plain vectors alone, and has changed nothing.
-    fn set_width(&mut self, _backend: &B, _width: usize) -> bool {
-        false
-    }
-}
-
 /// An operator and its transpose, stored apart.
 ///
 /// Both products then gather, so neither needs atomics and both have a fixed summation order.

@@ -20,10 +20,18 @@ pub enum AdapterKind {
 /// A description of an adapter.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Adapter {
+    /// Its place among the [`adapters`], which tells identical cards apart.
+    pub index: usize,
     /// The driver's name for it.
     pub name: String,
     /// `vulkan`, `metal` or `dx12`.
     pub api: String,
+    /// The driver's name and version.
+    pub driver: String,
+    /// The PCI ids of its vendor and of its model, or zeros.
+    pub model: (u32, u32),
+    /// Its PCI address, or nothing.
+    pub bus: String,
     /// What kind of hardware it is.
     pub kind: AdapterKind,
     /// Whether shaders can compute in `f64`.
@@ -45,7 +53,13 @@ impl Adapter {
         limits: &wgpu::Limits,
     ) -> Self {
         Self {
+            index: 0,
             name: info.name,
+            driver: format!("{} {}", info.driver, info.driver_info)
+                .trim()
+                .to_owned(),
+            model: (info.vendor, info.device),
+            bus: info.device_pci_bus_id,
             api: info.backend.to_string(),
             kind: match info.device_type {
                 wgpu::DeviceType::DiscreteGpu => AdapterKind::Discrete,
@@ -64,10 +78,72 @@ impl Adapter {
         }
     }
 
+    /// The bytes of its memory that can be counted on, as a desktop and staging buffers take some.
+    ///
+    /// Where the API does not tell the size, it is put at the 2 GiB that almost any card has.
+    pub fn usable_memory(&self) -> f64 {
+        0.8 * self.memory_bytes.unwrap_or(2 << 30) as f64
+    }
+
     /// The adapter that this describes.
     pub(crate) fn find(&self) -> Option<&'static wgpu::Adapter> {
-        let found = ADAPTERS.iter().find(|(described, _)| described == self);
-        found.map(|(_, adapter)| adapter)
+        let (described, adapter) = ADAPTERS.get(self.index)?;
+        (described.name == self.name).then_some(adapter)
+    }
+
+    /// Whether the two can be one card under two drivers. A driver lists a card only once.
+    fn may_be_twin_of(&self, other: &Self) -> bool {
+        // Direct3D 12 does not tell the addresses of identical cards apart.
+        let is_elsewhere = self.api == other.api
+            && !self.bus.is_empty()
+            && !other.bus.is_empty()
+            && self.bus != other.bus;
+        self.model == other.model
+            && (&self.api, &self.driver) != (&other.api, &other.driver)
+            && !is_elsewhere
+    }
+}
+
+/// Keeps one listing of each card, with what goes with it, and numbers them.
+///
+/// It prefers one with `f64`, and then Vulkan, which also tells the size of the memory.
+#[doc(hidden)]
+pub fn without_twins<T>(listed: Vec<(Adapter, T)>) -> Vec<(Adapter, T)> {
+    let adapter = |k: usize| &listed[k].0;
+    let mut best_first: Vec<usize> = (0..listed.len()).collect();
+    best_first.sort_by_key(|&k| (!adapter(k).has_f64, adapter(k).api != "vulkan"));
+    let mut cards: Vec<Vec<usize>> = Vec::new();
+    for k in best_first {
+        let is_twin = |&other: &usize| adapter(k).may_be_twin_of(adapter(other));
+        match cards
+            .iter_mut()
+            .find(|listings| listings.iter().all(is_twin))
+        {
+            Some(listings) => listings.push(k),
+            None => cards.push(vec![k]),
+        }
+    }
+    let kept = (listed.into_iter().enumerate())
+        .filter(|(k, _)| cards.iter().any(|listings| listings[0] == *k));
+    (kept.enumerate())
+        .map(|(index, (_, (adapter, with)))| (Adapter { index, ..adapter }, with))
+        .collect()
+}
+
+/// Whether this machine may have a hardware GPU. It loads no driver.
+///
+/// On Linux every such driver needs a device file, so a server without one is spared the loading.
+pub fn may_have_hardware() -> bool {
+    const DEVICE_FILES: [&str; 6] = ["dri", "nv", "dxg", "kgsl", "mali", "galcore"];
+    let is_gpu = |name: &str| {
+        let is_storage = name.starts_with("nvme") || name == "nvram";
+        !is_storage && DEVICE_FILES.iter().any(|prefix| name.starts_with(prefix))
+    };
+    match std::fs::read_dir("/dev") {
+        Ok(files) if cfg!(target_os = "linux") => {
+            (files.flatten()).any(|file| is_gpu(&file.file_name().to_string_lossy()))
+        }
+        _ => true,
     }
 }
 
@@ -90,7 +166,7 @@ static ADAPTERS: LazyLock<Vec<(Adapter, wgpu::Adapter)>> = LazyLock::new(|| {
         ..wgpu::InstanceDescriptor::new_without_display_handle()
     };
     let instance = wgpu::Instance::new(descriptor.with_env());
-    pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()))
+    let listed = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()))
         .into_iter()
         .map(|adapter| {
             let described = Adapter {
@@ -98,11 +174,11 @@ static ADAPTERS: LazyLock<Vec<(Adapter, wgpu::Adapter)>> = LazyLock::new(|| {
                 ..Adapter::describe(adapter.get_info(), adapter.features(), &adapter.limits())
             };
             (described, adapter)
-        })
-        .collect()
+        });
+    without_twins(listed.collect())
 });
 
-/// Every adapter, in the drivers' order. The list is empty where no driver can be used.
+/// Every adapter, once each and in the drivers' order. The list is empty where no driver can be used.
 pub fn adapters() -> Vec<Adapter> {
     if are_drivers_inherited() {
         return Vec::new();

@@ -1,14 +1,19 @@
 //! The GPU's implementation of [`Backend`]: one kernel launch for each shard of a vector.
 
 use std::marker::PhantomData;
+use std::sync::{Arc, Mutex};
 
-use krylith_core::{Backend, CsrView, DeviceError, Factor, LinearOperator, Real, Step, Structure};
+use krylith_core::{
+    Backend, CsrView, DeviceError, Factor, Map, Preconditioner, Real, Step, Structure,
+};
 
 use crate::device::Device;
-use crate::kernel::{FirstTerm, Kernel, WORKGROUP};
+use crate::kernel::{FirstTerm, Kernel, VECTORS, WORKGROUP};
+use crate::lock::lock;
 use crate::matrix::{Matrix, Product};
 use crate::params::{self, NO_SCALAR, Sweep};
 use crate::precision::{GpuReal, Precision};
+use crate::recording::Recording;
 use crate::reduction::Reduction;
 use crate::state::{SLOT_BYTES, Scalar, scalar_at};
 use crate::storage::Storage;
@@ -27,6 +32,8 @@ const SWEEP_GROUPS: usize = 4096;
 #[derive(Clone, Debug)]
 pub struct Gpu<T> {
     device: Device,
+    /// While a kernel is being fused, products are written here instead of being run.
+    pub(crate) recording: Option<Arc<Mutex<Recording>>>,
     real: PhantomData<T>,
 }
 
@@ -49,6 +56,7 @@ impl<T: GpuReal> Gpu<T> {
         }
         Ok(Self {
             device: device.clone(),
+            recording: None,
             real: PhantomData,
         })
     }
@@ -91,7 +99,7 @@ impl<T: GpuReal> Gpu<T> {
         let pass = Pass {
             kernel: Kernel::Update(first_term, Precision::of::<S>()),
             factors: &[a, b],
-            flags: u32::from(b.constant != 0.0 || b.ratio.is_some()),
+            flags: u32::from(!is_zero(b)),
             vectors: [&y.shards, &x.shards, d_shards],
         };
         self.sweep(pass, None);
@@ -105,19 +113,10 @@ impl<T: GpuReal> Gpu<T> {
     ) {
         let mut stream = self.device.stream();
         for (k, &Shard { len, .. }) in pass.vectors[0].iter().enumerate() {
-            let stretch = WORKGROUP * SWEEP_PASSES.max(len.div_ceil(WORKGROUP * SWEEP_GROUPS));
-            let groups = len.div_ceil(stretch) as u32;
-            let params = Sweep {
-                factors: std::array::from_fn(|k| {
-                    encode_factor(*pass.factors.get(k).unwrap_or(&0.0.into()))
-                }),
-                len: len as u32,
-                stretch: stretch as u32,
-                flags: pass.flags,
-                first_partial: reduction
-                    .as_mut()
-                    .map_or(0, |r| r.reserve(&mut stream, groups)),
-            };
+            let (mut params, groups) = sweep_over(len, pass.factors, pass.flags);
+            if let Some(reduction) = &mut reduction {
+                params.first_partial = reduction.reserve(&mut stream, groups);
+            }
             let operands: [&Storage; N] = (pass.vectors).map(|shards| {
                 shards
                     .get(k)
@@ -144,6 +143,9 @@ impl<T: GpuReal> Backend for Gpu<T> {
     type Matrix = Matrix<T>;
     type Single = Gpu<f32>;
 
+    const WIDTH: usize = VECTORS;
+    const HAS_HALF: bool = T::IS_SINGLE;
+
     fn zeros(&self, len: usize) -> Vector<T> {
         Vector::zeros(&self.device, len)
     }
@@ -153,8 +155,14 @@ impl<T: GpuReal> Backend for Gpu<T> {
         self.device.stream().scalar(value)
     }
 
-    fn matrix(&self, a: CsrView<'_>, _: Structure) -> Matrix<T> {
-        Matrix::new(&self.device, a)
+    fn matrix(&self, a: CsrView<'_>, structure: Structure) -> Matrix<T> {
+        Matrix::new(&self.device, a, structure.block)
+    }
+
+    fn round_to_half(&self, a: &mut Matrix<T>) {
+        if Self::HAS_HALF {
+            a.round_to_half(&self.device);
+        }
     }
 
     fn layout(&self, a: &Matrix<T>) -> (&'static str, u64) {
@@ -194,6 +202,7 @@ impl<T: GpuReal> Backend for Gpu<T> {
     fn single(&self) -> Gpu<f32> {
         Gpu {
             device: self.device.clone(),
+            recording: None,
             real: PhantomData,
         }
     }
@@ -204,6 +213,25 @@ impl<T: GpuReal> Backend for Gpu<T> {
 
     fn widen(&self, x: &Vector<f32>, y: &mut Vector<T>) {
         self.update(FirstTerm::Scaled, (1.0.into(), None, x), 0.0.into(), y);
+    }
+
+    fn interleave<'v>(
+        &self,
+        columns: impl Iterator<Item = &'v Vector<T>>,
+        multivector: &mut Vector<T>,
+    ) {
+        self.gather_columns(&columns.collect::<Vec<_>>(), multivector);
+    }
+
+    fn deinterleave<'v>(
+        &self,
+        multivector: &Vector<T>,
+        columns: impl Iterator<Item = &'v mut Vector<T>>,
+    ) {
+        self.scatter_columns(
+            multivector,
+            &columns.map(|column| &*column).collect::<Vec<_>>(),
+        );
     }
 
     fn scale(&self, a: f64, y: &mut Vector<T>) {
@@ -234,7 +262,11 @@ impl<T: GpuReal> Backend for Gpu<T> {
         b: Factor<'_, Scalar<T>>,
         y: &mut Vector<T>,
     ) {
-        self.update(FirstTerm::Weighted, (a.into(), Some(d), x), b, y);
+        match &self.recording {
+            Some(recording) if is_zero(b) => lock(recording).weigh(a, d, x, y),
+            _ if x.len() != d.len() => self.weigh_rows((a, d, x), b, y),
+            _ => self.update(FirstTerm::Weighted, (a.into(), Some(d), x), b, y),
+        }
     }
 
     fn dot(&self, x: &Vector<T>, y: &Vector<T>, result: &mut Scalar<T>) {
@@ -283,6 +315,46 @@ impl<T: GpuReal> Backend for Gpu<T> {
         a.multiply(self, Product::Relax { omega, d, b }, x, y);
     }
 
+    fn residual_from_zero(
+        &self,
+        a: &Matrix<T>,
+        weights: (f64, &Vector<T>),
+        b: &Vector<T>,
+        x: &mut Vector<T>,
+        r: &mut Vector<T>,
+    ) {
+        a.multiply_from_zero(self, Product::Residual { b }, (weights, b), x, r);
+    }
+
+    fn relax_from_zero(
+        &self,
+        a: &Matrix<T>,
+        ([first, omega], d): ([f64; 2], &Vector<T>),
+        b: &Vector<T>,
+        spare: &mut Vector<T>,
+        y: &mut Vector<T>,
+    ) {
+        a.multiply_from_zero(
+            self,
+            Product::Relax { omega, d, b },
+            ((first, d), b),
+            spare,
+            y,
+        );
+    }
+
+    fn fuse(
+        &self,
+        len: usize,
+        map: &mut Map<'_, Self>,
+    ) -> Option<Box<dyn Preconditioner<Self> + Send>> {
+        Some(Box::new(self.fused(len, map)?))
+    }
+
+    fn submit(&self) {
+        self.device.stream().flush();
+    }
+
     fn lookahead(&self) -> usize {
         LOOKAHEAD
     }
@@ -295,6 +367,28 @@ impl<T: GpuReal> Backend for Gpu<T> {
     fn settle(&self, trail: &mut Vec<f64>) -> Result<(), DeviceError> {
         self.device.stream().settle(trail)
     }
+}
+
+/// The parameters and the workgroups of a pass over `len` entries.
+pub(crate) fn sweep_over<T: GpuReal>(
+    len: usize,
+    factors: &[Factor<'_, Scalar<T>>],
+    flags: u32,
+) -> (Sweep, u32) {
+    let stretch = WORKGROUP * SWEEP_PASSES.max(len.div_ceil(WORKGROUP * SWEEP_GROUPS));
+    let params = Sweep {
+        factors: std::array::from_fn(|k| encode_factor(*factors.get(k).unwrap_or(&0.0.into()))),
+        len: len as u32,
+        stretch: stretch as u32,
+        flags,
+        ..bytemuck::Zeroable::zeroed()
+    };
+    (params, len.div_ceil(stretch) as u32)
+}
+
+/// Whether it is the constant 0, so that what it multiplies is not to be read.
+pub(crate) fn is_zero<S>(factor: Factor<'_, S>) -> bool {
+    factor.constant == 0.0 && factor.ratio.is_none()
 }
 
 fn encode_factor<T: GpuReal>(factor: Factor<'_, Scalar<T>>) -> params::Factor {
@@ -313,73 +407,6 @@ fn encode_factor<T: GpuReal>(factor: Factor<'_, Scalar<T>>) -> params::Factor {
 pub(crate) fn assert_same_lengths<const N: usize>(lengths: [usize; N]) {
     let are_same = lengths.iter().all(|&len| len == lengths[0]);
     assert!(are_same, "the lengths differ: {lengths:?}");
-}
-
-impl<T: GpuReal> Matrix<T> {
-    fn multiply(&self, gpu: &Gpu<T>, product: Product<'_, T>, x: &Vector<T>, y: &mut Vector<T>) {
-        assert_same_lengths([self.cols, x.len()]);
-        assert_same_lengths([self.rows, y.len()]);
-        match product {
-            Product::Assign | Product::Accumulate(_) => {}
-            Product::AssignDot(_) => assert_same_lengths([self.rows, x.len()]),
-            Product::Residual { b } => assert_same_lengths([self.rows, b.len()]),
-            Product::Relax { d, b, .. } => {
-                assert_same_lengths([self.rows, x.len(), d.len(), b.len()]);
-            }
-        }
-        if gpu.device().0.link.has_failed() {
-            return;
-        }
-        if x.shards.len() == 1 {
-            self.launch(gpu.device(), product, x, y);
-        } else {
-            self.multiply_in_stages(gpu, product, x, y);
-        }
-    }
-
-    /// Where x has several shards no tile sees a whole row, so tiles can only add to y.
-    fn multiply_in_stages(
-        &self,
-        gpu: &Gpu<T>,
-        product: Product<'_, T>,
-        x: &Vector<T>,
-        y: &mut Vector<T>,
-    ) {
-        match product {
-            Product::Accumulate(_) => self.launch(gpu.device(), product, x, y),
-            Product::Assign => {
-                gpu.scale(0.0, y);
-                self.launch(gpu.device(), Product::Accumulate(1.0), x, y);
-            }
-            Product::AssignDot(xy) => {
-                self.multiply_in_stages(gpu, Product::Assign, x, y);
-                gpu.dot(x, y, xy);
-            }
-            Product::Residual { b } => {
-                gpu.copy(b, y);
-                self.launch(gpu.device(), Product::Accumulate(-1.0), x, y);
-            }
-            Product::Relax { omega, d, b } => {
-                self.multiply_in_stages(gpu, Product::Residual { b }, x, y);
-                let operands = (omega.into(), Some(d), x);
-                gpu.update(FirstTerm::Corrected, operands, 0.0.into(), y);
-            }
-        }
-    }
-}
-
-impl<T: GpuReal> LinearOperator<Gpu<T>> for Matrix<T> {
-    fn shape(&self) -> (usize, usize) {
-        (self.rows, self.cols)
-    }
-
-    fn apply(&self, gpu: &Gpu<T>, x: &Vector<T>, y: &mut Vector<T>) {
-        self.multiply(gpu, Product::Assign, x, y);
-    }
-
-    fn apply_dot(&self, gpu: &Gpu<T>, x: &Vector<T>, y: &mut Vector<T>, xy: &mut Scalar<T>) {
-        self.multiply(gpu, Product::AssignDot(xy), x, y);
-    }
 }
 
 #[cfg(test)]

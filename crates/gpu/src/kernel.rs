@@ -14,6 +14,8 @@ pub(crate) const WORKGROUP: usize = 256;
 pub(crate) const SLICE: usize = 32;
 /// The most workgroups that every WebGPU device allows in a dispatch.
 pub(crate) const MAX_GROUPS: usize = 65_535;
+/// The columns of a multivector. A row of them in `f32` is 32 bytes, the least that a GPU fetches.
+pub(crate) const VECTORS: usize = 8;
 /// How many stopping tests one dispatch can run.
 pub(crate) const GUARDS_PER_FINISH: usize = 4;
 
@@ -32,6 +34,8 @@ pub(crate) enum FirstTerm {
     Weighted,
     /// x + a(d∘y).
     Corrected,
+    /// a(d∘x) in each column of a multivector.
+    RowsWeighted,
 }
 
 /// How the rows of a tile are shared among threads.
@@ -56,11 +60,59 @@ pub(crate) enum Columns {
     Implied,
 }
 
+/// How a tile stores its values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Values {
+    Half,
+    Single,
+    Double,
+}
+
+impl Values {
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::Half => 2,
+            Self::Single => 4,
+            Self::Double => 8,
+        }
+    }
+
+    fn wgsl(self) -> &'static str {
+        match self {
+            Self::Half => "u32",
+            Self::Single => "f32",
+            Self::Double => "f64",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Format {
     pub rows: Rows,
     pub columns: Columns,
-    pub values: Precision,
+    pub values: Values,
+    /// The height and the width of an entry, which is a full block.
+    pub shape: (usize, usize),
+}
+
+impl Format {
+    /// For a kernel that reads no matrix entries.
+    const ANY: Self = Self {
+        rows: Rows::Listed,
+        columns: Columns::Wide,
+        values: Values::Single,
+        shape: (1, 1),
+    };
+}
+
+/// What a product does with its vectors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Action {
+    pub epilogue: Epilogue,
+    /// Whether x is a relaxation from zero, computed on the way.
+    pub is_from_zero: bool,
+    /// 1, or the columns of a multivector.
+    pub vectors: usize,
 }
 
 /// How the product s = Ax is combined into y.
@@ -97,10 +149,16 @@ pub(crate) enum Kernel {
     Update(FirstTerm, Precision),
     Dot,
     Step,
+    /// Adds up runs of partial sums, where they are too many for one workgroup.
+    Fold,
     Finish,
-    Product(Format, Epilogue),
+    Product(Format, Action),
     /// Adds up the partial sums of rows that a product split among several workgroups.
-    Join(Epilogue),
+    Join(Action),
+    Round,
+    Fused,
+    Interleave,
+    Deinterleave,
     Dots,
     Combine,
     Bounds,
@@ -117,23 +175,33 @@ impl Kernel {
             Self::Update(..) => (1, 2),
             Self::Dot => (0, 2),
             Self::Step | Self::Follow(_) => (2, 3),
-            Self::Finish | Self::Adapt => (0, 0),
+            Self::Fold | Self::Finish | Self::Adapt => (0, 0),
             Self::Dots => (0, 4),
             Self::Combine | Self::Bounds | Self::Misfit(..) => (1, 4),
             Self::Proximal => (2, 5),
+            Self::Product(_, action) | Self::Join(action) if action.is_from_zero => (2, 5),
             Self::Product(..) | Self::Join(_) => (1, 6),
+            Self::Round => (1, 1),
+            Self::Fused => (2, 4),
+            Self::Interleave => (1, 4),
+            Self::Deinterleave => (4, 1),
         }
     }
 
     pub fn entry_point(self) -> &'static str {
         match self {
             Self::Join(_) => "join",
+            Self::Fold => "fold",
             _ => "main",
         }
     }
 
-    /// The whole shader, computing in `real`.
-    pub fn source(self, real: Precision, has_subgroups: bool) -> String {
+    /// The whole shader, computing in `real`. `sums` is the WGSL that adds across threads.
+    pub fn source(self, real: Precision, sums: &str) -> String {
+        let vectors = match self {
+            Self::Product(_, action) | Self::Join(action) => action.vectors,
+            _ => VECTORS,
+        };
         let converts_f64 = matches!(self, Self::Update(_, Precision::F64));
         let directives = match real == Precision::F64 || converts_f64 {
             true => "enable wgpu_f64;\n",
@@ -142,16 +210,13 @@ impl Kernel {
         let sizes = [
             ("WORKGROUP", WORKGROUP),
             ("SLICE", SLICE),
+            ("VECTORS", vectors),
             ("GUARDS_PER_FINISH", GUARDS_PER_FINISH),
             ("TRAIL_SLOTS", TRAIL_SLOTS),
             ("SCALAR_SLOTS", SCALAR_SLOTS),
             ("PARTIAL_SLOTS", PARTIAL_SLOTS),
         ];
         let sizes = sizes.map(|(name, size)| format!("const {name} = {size}u;\n"));
-        let sums = match has_subgroups {
-            true => shaders::SUM_SUBGROUP,
-            false => shaders::SUM_WORKGROUP,
-        };
         let (real, family) = (alias("real", real), self.family(real));
         [
             directives,
@@ -181,25 +246,32 @@ impl Kernel {
             Self::Follow(loss) => losses(loss, real) + shaders::FOLLOW,
             Self::Adapt => shaders::ADAPT.into(),
             Self::Step => shaders::STEP.into(),
-            Self::Finish => [is_finite(real), shaders::FINISH].concat(),
-            Self::Product(format, epilogue) => {
-                alias("stored", format.values)
-                    + &choice("ROWS", format.rows)
-                    + &choice("COLUMNS", format.columns)
-                    + &choice("EPILOGUE", epilogue)
-                    + shaders::PRODUCT
-            }
-            Self::Join(epilogue) => {
-                // This kernel reads no matrix entries, so any format will do.
-                let format = Format {
-                    rows: Rows::Listed,
-                    columns: Columns::Wide,
-                    values: real,
-                };
-                Self::Product(format, epilogue).family(real)
-            }
+            Self::Fold | Self::Finish => [is_finite(real), shaders::FINISH].concat(),
+            Self::Product(format, action) => product(format, action),
+            Self::Join(action) => product(Format::ANY, action),
+            Self::Round => [shaders::HALF, shaders::ROUND].concat(),
+            Self::Fused => shaders::FUSED.into(),
+            Self::Interleave => shaders::INTERLEAVE.into(),
+            Self::Deinterleave => shaders::DEINTERLEAVE.into(),
         }
     }
+}
+
+fn product(format: Format, action: Action) -> String {
+    let (height, width) = format.shape;
+    let input = match action.is_from_zero {
+        true => shaders::INPUT_RELAXED,
+        false => shaders::INPUT_STORED,
+    };
+    format!("alias stored = {};\n", format.values.wgsl())
+        + &format!("const IS_HALF = {};\n", format.values == Values::Half)
+        + &format!("const HEIGHT = {height}u;\nconst WIDTH = {width}u;\n")
+        + &choice("ROWS", format.rows)
+        + &choice("COLUMNS", format.columns)
+        + &choice("EPILOGUE", action.epilogue)
+        + shaders::HALF
+        + input
+        + shaders::PRODUCT
 }
 
 fn losses(loss: LossKind, real: Precision) -> String {
@@ -236,12 +308,21 @@ fn is_finite(real: Precision) -> &'static str {
     }
 }
 
-/// The name and source of every shader that a device without `f64` can be asked to run.
+/// The name and source of the shaders for a device without `f64`: every kernel, in every variant
+/// of each of its choices.
 pub fn portable_shaders() -> Vec<(String, String)> {
     use {Columns::*, Epilogue::*, FirstTerm::*, Precision::F32, Rows::*};
 
-    let mut kernels = vec![Kernel::Dot, Kernel::Step, Kernel::Finish];
-    kernels.extend([Nothing, Scaled, Weighted, Corrected].map(|term| Kernel::Update(term, F32)));
+    let mut kernels = vec![Kernel::Dot, Kernel::Step, Kernel::Fold, Kernel::Finish];
+    kernels.extend([
+        Kernel::Round,
+        Kernel::Fused,
+        Kernel::Interleave,
+        Kernel::Deinterleave,
+    ]);
+    kernels.extend(
+        [Nothing, Scaled, Weighted, Corrected, RowsWeighted].map(|term| Kernel::Update(term, F32)),
+    );
     kernels.extend([
         Kernel::Dots,
         Kernel::Combine,
@@ -256,22 +337,48 @@ pub fn portable_shaders() -> Vec<(String, String)> {
         kernels.push(Kernel::Follow(loss));
     }
     for epilogue in [Assign, AssignDot, Accumulate, Residual, Relax] {
-        kernels.push(Kernel::Join(epilogue));
+        let plain = Action {
+            epilogue,
+            is_from_zero: false,
+            vectors: 1,
+        };
+        let fullest = Action {
+            epilogue,
+            is_from_zero: matches!(epilogue, Residual | Relax),
+            vectors: if epilogue == AssignDot { 1 } else { VECTORS },
+        };
+        kernels.extend([
+            Kernel::Join(plain),
+            Kernel::Join(Action {
+                vectors: 1,
+                ..fullest
+            }),
+        ]);
         for rows in [Single, Teams, Listed] {
-            kernels.extend([Wide, Packed, Implied].map(|columns| {
-                let format = Format {
-                    rows,
-                    columns,
-                    values: F32,
-                };
-                Kernel::Product(format, epilogue)
-            }));
+            let format = |columns| Format {
+                rows,
+                columns,
+                ..Format::ANY
+            };
+            kernels.extend(
+                [Wide, Packed, Implied].map(|columns| Kernel::Product(format(columns), plain)),
+            );
+            let blocks = Format {
+                values: Values::Half,
+                shape: (3, 6),
+                ..format(Packed)
+            };
+            kernels.push(Kernel::Product(blocks, fullest));
         }
     }
     let variants = |kernel: Kernel| {
-        [false, true].map(|has_subgroups| {
+        [
+            (false, shaders::SUM_WORKGROUP),
+            (true, shaders::SUM_SUBGROUP),
+        ]
+        .map(|(has_subgroups, sums)| {
             let name = format!("{kernel:?}, subgroups: {has_subgroups}");
-            (name, kernel.source(F32, has_subgroups))
+            (name, kernel.source(F32, sums))
         })
     };
     kernels.into_iter().flat_map(variants).collect()

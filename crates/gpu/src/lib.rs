@@ -9,22 +9,31 @@ mod adapter;
 mod backend;
 mod descent;
 mod device;
+mod fused;
 mod kernel;
 mod link;
 mod lock;
 mod matrix;
+mod multivector;
 mod params;
 mod pipelines;
 mod precision;
+mod probe;
+mod products;
 mod readback;
+mod recording;
 mod reduction;
+mod self_test;
 mod state;
 mod storage;
 mod stream;
 mod timing;
 mod vector;
 
-pub use adapter::{Adapter, AdapterKind, adapters, are_drivers_inherited, quiet_drivers};
+pub use adapter::{
+    Adapter, AdapterKind, adapters, are_drivers_inherited, may_have_hardware, quiet_drivers,
+    without_twins,
+};
 pub use backend::Gpu;
 pub use device::{Device, Request};
 #[doc(hidden)]
@@ -32,6 +41,7 @@ pub use kernel::portable_shaders;
 pub use link::Counters;
 pub use matrix::Matrix;
 pub use precision::GpuReal;
+pub use probe::Rates;
 pub use state::Scalar;
 pub use timing::Timing;
 pub use vector::Vector;

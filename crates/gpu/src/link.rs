@@ -56,6 +56,7 @@ pub(crate) struct Link {
     pub readbacks: Counter,
     pub submissions: Counter,
     pub uploaded_bytes: Counter,
+    pub compilations: Counter,
     failure: OnceLock<DeviceError>,
 }
 
@@ -68,6 +69,7 @@ impl Link {
             readbacks: Counter::default(),
             submissions: Counter::default(),
             uploaded_bytes: Counter::default(),
+            compilations: Counter::default(),
             failure: OnceLock::new(),
         }
     }
@@ -175,12 +177,17 @@ impl Drop for Scopes {
     }
 }
 
+/// Splits this many bytes off the front of `staging`.
+pub(crate) fn claim<'a>(staging: &mut Staging<'a>, bytes: usize) -> Staging<'a> {
+    let (front, rest) = std::mem::take(staging).split_at(bytes);
+    *staging = rest;
+    front
+}
+
 /// Writes `items` at the front of `staging`, and advances `staging` past them.
 pub(crate) fn put<P: bytemuck::Pod>(staging: &mut Staging<'_>, items: &[P]) {
     let bytes = bytemuck::cast_slice(items);
-    let (mut front, rest) = std::mem::take(staging).split_at(bytes.len());
-    front.copy_from_slice(bytes);
-    *staging = rest;
+    claim(staging, bytes.len()).copy_from_slice(bytes);
 }
 
 pub(crate) fn lost() -> DeviceError {

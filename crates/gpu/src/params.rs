@@ -26,6 +26,8 @@ pub(crate) struct Sweep {
     pub stretch: u32,
     pub flags: u32,
     pub first_partial: u32,
+    pub first_row: u32,
+    pub first_vector: u32,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -45,6 +47,7 @@ pub(crate) struct Finish {
     pub result: u32,
     pub spare_result: u32,
     pub accumulates: u32,
+    pub stride: u32,
 }
 
 impl Finish {
@@ -53,6 +56,7 @@ impl Finish {
         Self {
             result: NO_SCALAR,
             spare_result: NO_SCALAR,
+            stride: 1,
             ..Self::zeroed()
         }
     }
@@ -62,6 +66,7 @@ impl Finish {
 #[repr(C)]
 pub(crate) struct Product {
     pub a: Slot,
+    pub first_weight: Slot,
     pub first_row: u32,
     pub rows: u32,
     pub cols: u32,
@@ -70,6 +75,25 @@ pub(crate) struct Product {
     pub long_rows_at: u32,
     pub row_list_at: u32,
     pub first_partial: u32,
+    pub bias: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Round {
+    pub words: u32,
+    pub threads: u32,
+    pub bias: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Fused {
+    pub len: u32,
+    pub vectors: u32,
+    pub stage_count: u32,
+    pub workspace_len: u32,
+    pub result: u32,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]

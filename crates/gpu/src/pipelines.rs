@@ -1,52 +1,63 @@
 //! Pipelines, each compiled when it is first needed.
 
 use std::collections::HashMap;
+use std::sync::{Mutex, OnceLock};
 
 use wgpu::BufferBindingType::{Storage, Uniform};
 
 use crate::kernel::Kernel;
 use crate::link::Link;
+use crate::lock::lock;
 use crate::precision::Precision;
 
+#[derive(Clone)]
 pub(crate) struct Pipeline {
     pub compiled: wgpu::ComputePipeline,
     /// The layout of bind group 1.
     pub operands: wgpu::BindGroupLayout,
 }
 
+/// Those of one wgpu device.
 pub(crate) struct Pipelines {
-    /// The layout of bind group 0: the parameters and the state.
-    pub common: wgpu::BindGroupLayout,
-    compiled: HashMap<(Kernel, Precision), Pipeline>,
+    /// The WGSL that adds across threads.
+    pub sums: String,
+    common: OnceLock<wgpu::BindGroupLayout>,
+    compiled: Mutex<HashMap<(Kernel, Precision), Pipeline>>,
 }
 
 impl Pipelines {
-    pub fn new(link: &Link) -> Self {
+    pub fn new(sums: &str) -> Self {
         Self {
-            common: link.watch(|| layout(link, [Uniform, Storage { read_only: false }])),
-            compiled: HashMap::new(),
+            sums: sums.to_owned(),
+            common: OnceLock::new(),
+            compiled: Mutex::default(),
         }
     }
 
-    pub fn get(&mut self, link: &Link, kernel: Kernel, real: Precision) -> &Pipeline {
-        self.compiled
+    /// The layout of bind group 0: the parameters and the state.
+    pub fn common(&self, link: &Link) -> &wgpu::BindGroupLayout {
+        let buffers = [Uniform, Storage { read_only: false }];
+        (self.common).get_or_init(|| link.watch(|| layout(link, buffers)))
+    }
+
+    pub fn get(&self, link: &Link, kernel: Kernel, real: Precision) -> Pipeline {
+        let compile = || link.watch(|| compile(link, self, kernel, real));
+        let mut compiled = lock(&self.compiled);
+        compiled
             .entry((kernel, real))
-            .or_insert_with(|| link.watch(|| compile(link, &self.common, kernel, real)))
+            .or_insert_with(compile)
+            .clone()
     }
 }
 
-fn compile(
-    link: &Link,
-    common: &wgpu::BindGroupLayout,
-    kernel: Kernel,
-    real: Precision,
-) -> Pipeline {
+fn compile(link: &Link, pipelines: &Pipelines, kernel: Kernel, real: Precision) -> Pipeline {
+    link.compilations.add(1);
     let device = &link.device;
     let label = format!("{kernel:?} in {}", real.wgsl());
-    let has_subgroups = device.features().contains(wgpu::Features::SUBGROUP);
+
     let descriptor = wgpu::ShaderModuleDescriptor {
         label: Some(&label),
-        source: wgpu::ShaderSource::Wgsl(kernel.source(real, has_subgroups).into()),
+        source: wgpu::ShaderSource::Wgsl(kernel.source(real, &pipelines.sums).into()),
     };
     // wgpu would add a counter to each loop to force it to end, which keeps drivers from unrolling
     // it.
@@ -65,7 +76,7 @@ fn compile(
     let operands = layout(link, access);
     let pipeline_layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
         label: Some(&label),
-        bind_group_layouts: &[Some(common), Some(&operands)],
+        bind_group_layouts: &[Some(pipelines.common(link)), Some(&operands)],
         immediate_size: 0,
     });
     let compiled = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {

@@ -22,13 +22,6 @@ impl Precision {
         if T::IS_SINGLE { Self::F32 } else { Self::F64 }
     }
 
-    pub fn bytes(self) -> usize {
-        match self {
-            Self::F32 => 4,
-            Self::F64 => 8,
-        }
-    }
-
     pub fn wgsl(self) -> &'static str {
         match self {
             Self::F32 => "f32",

@@ -12,13 +12,14 @@ use crate::lock::lock;
 /// allows.
 const MAX_OPERANDS: usize = 7;
 
-/// The ids of a bind group's buffers, padded with 0. Their number identifies the layout.
-type Key = [u64; MAX_OPERANDS];
+/// How many of a bind group's buffers are written, and their ids, padded with 0. That identifies
+/// the layout too.
+type Key = (u32, [u64; MAX_OPERANDS]);
 
 /// A buffer that kernels can bind.
 pub(crate) struct Storage {
     pub buffer: wgpu::Buffer,
-    id: u64,
+    pub id: u64,
     bind_groups: BindGroups,
 }
 
@@ -54,9 +55,11 @@ impl BindGroups {
         &self,
         link: &Link,
         layout: &wgpu::BindGroupLayout,
+        written: u32,
         operands: &[&Storage],
     ) -> wgpu::BindGroup {
-        let key: Key = std::array::from_fn(|k| operands.get(k).map_or(0, |operand| operand.id));
+        let ids = std::array::from_fn(|k| operands.get(k).map_or(0, |operand| operand.id));
+        let key = (written, ids);
         let Cache { groups, uses } = &mut *lock(&self.0);
         let group = groups.entry(key).or_insert_with(|| {
             for operand in operands {
@@ -85,7 +88,7 @@ impl Cache {
     fn forget(&mut self, id: u64) {
         for key in self.uses.remove(&id).unwrap_or_default() {
             self.groups.remove(&key);
-            for other in key {
+            for other in key.1 {
                 if let Some(keys) = self.uses.get_mut(&other) {
                     keys.remove(&key);
                 }

@@ -16,13 +16,17 @@ use crate::readback::{Readback, Span};
 use crate::state::{HALT_AT, SLOT_BYTES, STATE_BYTES, Scalar, ScalarPool, TRAIL_AT};
 use crate::storage::{BindGroups, Storage, bind_group};
 
+/// The dispatches in the first submission after a wait. It is short, so that the idle device starts
+/// soon, and each one after it is twice as long, so that the host encodes it while the device runs.
+const FIRST_DISPATCHES: usize = 16;
 /// The most dispatches in one submission.
 const SUBMISSION_DISPATCHES: usize = 256;
 /// The most memory traffic in one submission: 0.1 s at 10 GB/s, where a desktop's watchdog allows
 /// about 2 s.
 const SUBMISSION_TRAFFIC: u64 = 1 << 30;
-/// Once this many bytes of uploads are pending, they are submitted at once.
-const STAGED_BYTES: u64 = 64 << 20;
+/// Once this many bytes of uploads are pending, they are submitted at once. They take the bus about
+/// as long as a submission takes the host.
+const STAGED_BYTES: u64 = 1 << 20;
 
 /// One launch of a kernel.
 #[derive(Clone, Copy)]
@@ -61,10 +65,12 @@ pub(crate) struct Stream {
     params: wgpu::Buffer,
     params_stride: usize,
     common: wgpu::BindGroup,
-    pipelines: Pipelines,
+    pipelines: Arc<Pipelines>,
     bind_groups: BindGroups,
     readback: Readback,
     batch: Batch,
+    /// How many launches fill it.
+    batch_limit: usize,
     /// The precision of each stopping test that was queued since the last `settle`.
     guards: Vec<Precision>,
     /// The count of uploaded bytes at the last submission.
@@ -72,7 +78,7 @@ pub(crate) struct Stream {
 }
 
 impl Stream {
-    pub fn new(link: Arc<Link>, bind_groups: BindGroups) -> Self {
+    pub fn new(link: Arc<Link>, pipelines: Arc<Pipelines>, bind_groups: BindGroups) -> Self {
         let alignment = link.device.limits().min_uniform_buffer_offset_alignment;
         let params_stride = PARAMS_BYTES.next_multiple_of(alignment as usize);
         let params_bytes = (SUBMISSION_DISPATCHES * params_stride) as u64;
@@ -84,11 +90,11 @@ impl Stream {
             offset: 0,
             size: wgpu::BufferSize::new(PARAMS_BYTES as u64),
         });
-        let pipelines = Pipelines::new(&link);
+
         Self {
             common: bind_group(
                 &link,
-                &pipelines.common,
+                pipelines.common(&link),
                 [window, state.as_entire_binding()],
             ),
             readback: Readback::new(link.clone(), state.clone()),
@@ -100,6 +106,7 @@ impl Stream {
             pipelines,
             bind_groups,
             batch: Batch::default(),
+            batch_limit: FIRST_DISPATCHES,
             guards: Vec::new(),
             submitted_uploads: 0,
         }
@@ -211,6 +218,7 @@ impl Stream {
             let copies = self.readback.request(&trip);
             self.batch.encoded.push(copies);
             self.submit();
+            self.batch_limit = FIRST_DISPATCHES;
             self.readback.collect(&mut consume)?;
         }
         Ok(())
@@ -218,6 +226,7 @@ impl Stream {
 
     pub fn wait(&mut self) -> Result<(), DeviceError> {
         self.submit();
+        self.batch_limit = FIRST_DISPATCHES;
         self.link.poll(true)
     }
 
@@ -228,7 +237,8 @@ impl Stream {
         }
     }
 
-    /// Submits if many uploads are pending, which frees their staging memory.
+    /// Submits if many uploads are pending. They then travel while the host works on, and their
+    /// staging memory is freed.
     pub fn drain_uploads(&mut self) {
         if self.link.uploaded_bytes.get() - self.submitted_uploads > STAGED_BYTES {
             self.submit();
@@ -258,10 +268,11 @@ impl Stream {
     /// Accounts for one more launch, in a new submission if this one is full.
     fn make_room(&mut self, traffic: u64) {
         self.release_finish();
-        if self.batch.launches == SUBMISSION_DISPATCHES
+        if self.batch.launches == self.batch_limit
             || self.batch.traffic + traffic > SUBMISSION_TRAFFIC
         {
             self.flush();
+            self.batch_limit = SUBMISSION_DISPATCHES.min(2 * self.batch_limit);
         }
         self.batch.launches += 1;
         self.batch.traffic += traffic;
@@ -286,14 +297,15 @@ impl Stream {
             return;
         }
         let pipeline = self.pipelines.get(link, launch.kernel, launch.real);
+        let (written, _) = launch.kernel.operands();
         let params_at = batch.params.len();
         batch.params.extend(bytemuck::bytes_of(&launch.params));
         batch.params.resize(params_at + self.params_stride, 0);
         batch.dispatches.push(Dispatch {
-            pipeline: pipeline.compiled.clone(),
+            pipeline: pipeline.compiled,
             operands: self
                 .bind_groups
-                .get(link, &pipeline.operands, launch.operands),
+                .get(link, &pipeline.operands, written, launch.operands),
             params_at: params_at as u32,
             groups: launch.groups,
         });

@@ -4,15 +4,18 @@
 use std::marker::PhantomData;
 
 use krylith_core::DeviceError;
+use rayon::prelude::*;
 
 use crate::device::Device;
-use crate::link::{Staging, put};
+use crate::link::{Staging, claim, put};
 use crate::precision::GpuReal;
 use crate::readback::Span;
 use crate::storage::Storage;
 
 /// Numbers are converted for upload in chunks of this size, which stay in the cache.
 const CONVERSION_RUN: usize = 1024;
+/// The numbers that one host thread converts at a time. One thread alone is slower than the bus.
+const CONVERSION_TASK: usize = 1 << 17;
 
 /// A dense vector on the device.
 pub struct Vector<T> {
@@ -63,23 +66,42 @@ impl<T: GpuReal> Vector<T> {
         }
     }
 
+    /// Its buffer, if it has just one.
+    pub(crate) fn only_shard(&self) -> Option<&Storage> {
+        match &self.shards[..] {
+            [shard] => Some(&shard.storage),
+            _ => None,
+        }
+    }
+
     pub(crate) fn buffers(&self) -> Vec<wgpu::Buffer> {
         let buffers = self.shards.iter().map(|shard| &shard.storage.buffer);
         buffers.cloned().collect()
     }
 
     /// Overwrites the entries, after the work that is queued.
-    pub(crate) fn write<S: Copy>(&mut self, device: &Device, x: &[S], convert: impl Fn(S) -> T) {
+    pub(crate) fn write<S: Copy + Sync>(
+        &mut self,
+        device: &Device,
+        x: &[S],
+        convert: impl Fn(S) -> T + Sync,
+    ) {
         assert_eq!(x.len(), self.len, "the lengths differ");
         device.stream().flush();
         for (shard, x) in self.shards.iter().zip(x.chunks(device.0.shard_len)) {
-            let fill = |mut staging: Staging<'_>| {
+            let fill_part = |(x, mut staging): (&[S], Staging<'_>)| {
                 let mut converted = [T::ZERO; CONVERSION_RUN];
                 for run in x.chunks(CONVERSION_RUN) {
                     let converted = &mut converted[..run.len()];
                     (converted.iter_mut().zip(run)).for_each(|(to, &from)| *to = convert(from));
                     put(&mut staging, converted);
                 }
+            };
+            let fill = |mut staging: Staging<'_>| {
+                let parts: Vec<_> = (x.chunks(CONVERSION_TASK))
+                    .map(|x| (x, claim(&mut staging, x.len() * size_of::<T>())))
+                    .collect();
+                parts.into_par_iter().for_each(fill_part);
             };
             let bytes = x.len() * size_of::<T>();
             device.0.link.upload(&shard.storage.buffer, 0, bytes, fill);

@@ -82,6 +82,8 @@ pub(crate) struct Refinement {
     best: f64,
     stalled: usize,
     resume: Option<f64>,
+    /// The iterations for each fall by e, in this round or else in the last. 0 at first.
+    pace: f64,
     /// Why the round stopped short of its target.
     halt: Option<Status>,
     round: Round,
@@ -113,6 +115,7 @@ impl Refinement {
             best: residual.relative,
             stalled: 0,
             resume: None,
+            pace: 0.0,
             halt: None,
             round: Round::default(),
         }
@@ -163,7 +166,7 @@ impl Refinement {
     /// is still launched.
     pub fn wanted_steps(&self, run: &Run<'_>) -> usize {
         let (done, norm) = (run.iterations - self.round.first, self.round.claimed);
-        let expected = done as f64 * (norm / self.target()).ln() / (self.residual.norm / norm).ln();
+        let expected = self.pace * (norm / self.target()).ln();
         let wanted = if expected > 0.0 {
             expected.min(1e6) as usize + 2
         } else {
@@ -192,6 +195,7 @@ impl Refinement {
                 halt = Some(Status::Interrupted);
             }
         }
+        self.pace = (run.iterations - round.first) as f64 / (start.norm / round.claimed).ln();
         let is_met = round.claimed <= round.target;
         self.halt = halt.or(match round.claimed {
             _ if is_met => None,

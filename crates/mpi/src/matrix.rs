@@ -93,7 +93,10 @@ impl<B: Backend> Split<B> {
         pack.apply(backend, x, &mut packed.0);
         // A failed device says so again at the next reduction, where all the ranks hear of it.
         let _ = backend.download(&packed.0, &mut packed.1);
-        halo.exchange(&packed.1, &mut ghosts.1, || inner(y));
+        halo.exchange(&packed.1, &mut ghosts.1, || {
+            inner(y);
+            backend.submit();
+        });
         backend.upload(&ghosts.1, &mut ghosts.0);
         coupling.apply(backend, &ghosts.0, image);
         outer(border);

@@ -20,6 +20,8 @@ pub struct Ranks {
     pub count: usize,
     /// How many of them share this machine.
     pub on_node: usize,
+    /// This process's place among those.
+    pub rank_on_node: usize,
     link: Arc<Mutex<Link>>,
 }
 
@@ -48,16 +50,19 @@ pub(crate) type Routes = [(usize, Range<usize>)];
 impl Ranks {
     /// `None` unless MPI was started with at least `Threading::Serialized`.
     pub fn new(communicator: &impl mpi::traits::Communicator) -> Option<Self> {
-        (mpi::environment::threading_support() >= mpi::Threading::Serialized).then(|| Self {
-            rank: communicator.rank() as usize,
-            count: communicator.size() as usize,
-            on_node: communicator.split_shared(0).size() as usize,
-            link: Mutex::new(Link {
-                communicator: communicator.duplicate(),
-                traffic: Traffic::default(),
+        (mpi::environment::threading_support() >= mpi::Threading::Serialized)
+            .then(|| communicator.split_shared(0))
+            .map(|node| Self {
+                rank: communicator.rank() as usize,
+                count: communicator.size() as usize,
+                on_node: node.size() as usize,
+                rank_on_node: node.rank() as usize,
+                link: Mutex::new(Link {
+                    communicator: communicator.duplicate(),
+                    traffic: Traffic::default(),
+                })
+                .into(),
             })
-            .into(),
-        })
     }
 
     fn link(&self) -> MutexGuard<'_, Link> {

@@ -91,6 +91,16 @@ impl<B: Backend> Chebyshev<B> {
         self.weights.len()
     }
 
+    /// Smooths a guess of zero into `x`, and leaves its residual in `spare`.
+    pub(crate) fn presmooth(&mut self, backend: &B, b: &B::Vector, x: &mut B::Vector) {
+        if let [weight] = self.weights[..] {
+            backend.residual_from_zero(&self.a, (weight, &self.d), b, x, &mut self.spare);
+        } else {
+            self.apply(backend, b, x);
+            backend.residual(&self.a, b, x, &mut self.spare);
+        }
+    }
+
     /// Improves `x` as a solution of Ax = b.
     pub(crate) fn smooth(&mut self, backend: &B, b: &B::Vector, x: &mut B::Vector) {
         self.steps_from(0, backend, b, x);
@@ -107,8 +117,12 @@ impl<B: Backend> Chebyshev<B> {
 impl<B: Backend> Preconditioner<B> for Chebyshev<B> {
     fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
         // From z = 0 the first step needs no product.
-        backend.multiply(self.weights[0], &self.d, r, 0.0.into(), z);
-        self.steps_from(1, backend, r, z);
+        let Some(&weights) = self.weights.first_chunk() else {
+            return backend.multiply(self.weights[0], &self.d, r, 0.0.into(), z);
+        };
+        backend.relax_from_zero(&self.a, (weights, &self.d), r, z, &mut self.spare);
+        swap(z, &mut self.spare);
+        self.steps_from(2, backend, r, z);
     }
 
     fn set_width(&mut self, backend: &B, width: usize) -> bool {

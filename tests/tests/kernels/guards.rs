@@ -86,6 +86,8 @@ pub fn a_failed_guard_stops_every_kernel<B: Backend>(subject: &Subject<B>) {
         backend.add_product(&a, &x, &mut y);
         backend.residual(&a, &x, &x, &mut y);
         backend.relax(&a, (0.5, &x), &x, &x, &mut y);
+        backend.residual_from_zero(&a, (0.5, &x), &x, &mut z, &mut y);
+        backend.relax_from_zero(&a, ([0.5; 2], &x), &x, &mut z, &mut y);
         backend.step(Step {
             alpha: 2.0.into(),
             p: &x,

@@ -7,6 +7,7 @@ mod multivectors;
 mod products;
 mod subject;
 mod vectors;
+mod widths;
 
 use krylith_core::Backend;
 use krylith_cpu::{Cpu, Isa};
@@ -45,6 +46,8 @@ macro_rules! contract {
                 products::wide_matrices,
                 products::large_matrices,
                 products::results_repeat_exactly,
+                widths::columns_go_in_and_out,
+                widths::products_take_every_width,
                 guards::passed_guards_leave_their_values,
                 guards::a_guard_passes_only_finite_values_above_the_floor,
                 guards::a_failed_guard_stops_every_kernel,
@@ -92,4 +95,19 @@ fn gpu<T: GpuReal>(baseline: bool, binding_limit: Option<u64>) -> Subject<Gpu<T>
     let device = Device::open(&adapter, &request).unwrap();
     let size = binding_limit.map_or(Size::Full, |_| Size::Small);
     Subject::new(Gpu::new(&device).unwrap(), size)
+}
+
+/// `tests/drivers` names the driver that it has asked for, lest another pass in its place.
+#[test]
+fn gpu_driver_is_the_one_asked_for() {
+    let subject = gpu::<f32>(false, None);
+    let (device, _) = subject.backend.device().as_wgpu();
+    let info = device.adapter_info();
+    let found = format!("{} with subgroups of {}", info.name, info.subgroup_max_size);
+    let expected = std::env::var("KRYLITH_TEST_DRIVER").unwrap_or_default();
+    assert!(
+        expected.split('*').all(|part| found.contains(part)),
+        "{found} is not {expected}"
+    );
+    subject.backend.device().self_tested().unwrap();
 }

@@ -19,12 +19,21 @@ pub enum Values {
     Any,
     /// Exactly representable in `f32`.
     Single,
+    /// Exactly representable in 16 bits.
+    Half,
     /// The same all along each diagonal, as in a stencil with constant coefficients.
     ByDiagonal,
 }
 
 pub fn any_values() -> impl Strategy<Value = Values> {
-    prop::sample::select(&[Values::Any, Values::Single, Values::ByDiagonal][..])
+    prop::sample::select(
+        &[
+            Values::Any,
+            Values::Single,
+            Values::Half,
+            Values::ByDiagonal,
+        ][..],
+    )
 }
 
 impl Pattern {
@@ -117,6 +126,7 @@ impl Pattern {
             let value = Random::new(seed ^ key).between(-1.0, 1.0);
             match values {
                 Values::Single => f64::from(value as f32),
+                Values::Half => (value * 1024.0).round() / 1024.0,
                 _ => value,
             }
         };

@@ -43,7 +43,8 @@ fn check<B: Backend>(subject: &Subject<B>, case: &Case, random: &mut Random) {
         let terms = x0.iter().zip(subject.fetch(&y, rows)).map(|(x, y)| x * y);
         subject.expect_scalar("x·Ax", &xy, Sum::of(terms));
     }
-    if B::WIDTH > 1 {
+    // A device would compile five more kernels for each layout, so `widths` gives it fewer matrices.
+    if B::WIDTH > 1 && backend.lookahead() == 1 {
         multivectors::check(subject, view, &a, random);
     }
 }

@@ -254,3 +254,27 @@ fn a_lost_device_falls_back_under_auto_and_fails_under_gpu() {
     );
     assert_eq!(losing(Backend::Gpu).unwrap_err().kind(), ErrorKind::System);
 }
+
+#[test]
+fn mixed_multigrid_takes_at_most_30_dispatches_an_iteration() {
+    let a = Family::Poisson3d.matrix(30, 0).unwrap();
+    let options = on(
+        Backend::Gpu,
+        Precision::Mixed,
+        using(Method::Cg, Preconditioner::Amg),
+    );
+    let report = solved(&a, &vector(a.rows(), 1), &options).report;
+    let usage = report.execution.gpu.unwrap();
+    assert!(
+        usage.dispatches <= 30 * usage.iterations as u64,
+        "{report:#?}"
+    );
+}
+
+#[test]
+fn mixed_jacobi_cg_uploads_at_most_4_9_bytes_an_entry_of_a_solid() {
+    let a = Family::Elasticity3d.matrix(12, 0).unwrap();
+    let report = solved(&a, &vector(a.rows(), 1), &jacobi_cg(Precision::Mixed)).report;
+    let bytes = report.execution.gpu.unwrap().uploaded_bytes as f64 / a.nnz() as f64;
+    assert!(bytes <= 4.9, "{bytes}");
+}

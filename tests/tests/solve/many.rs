@@ -181,13 +181,11 @@ fn every_factorisation_serves_a_block() {
 }
 
 #[test]
-fn methods_and_devices_without_blocks_take_the_columns_in_turn() {
+fn methods_without_blocks_take_the_columns_in_turn() {
     let a = Family::Poisson2d.matrix(12, 0).unwrap();
     let b = columns(&a, 4);
     let gmres = using(Method::Gmres, Preconditioner::Ilu);
-    for options in [gmres, on(Backend::Gpu, Precision::Auto, amg())] {
-        Many::new(&a, &b, &options).converged();
-    }
+    Many::new(&a, &b, &gmres).converged();
     let closure = Matrix::from_fn(a.rows(), |x, y| y.copy_from_slice(&product(&a, x)));
     let (mut solver, mut x) = (
         Solver::new(closure, &Options::default()).unwrap(),
@@ -196,6 +194,25 @@ fn methods_and_devices_without_blocks_take_the_columns_in_turn() {
     solver.solve_many(&b, &mut x).unwrap();
     for (b, x) in b.chunks(a.rows()).zip(x.chunks(a.rows())) {
         assert!(distance(&product(&a, x), b) <= 1e-8);
+    }
+}
+
+#[test]
+fn a_gpu_takes_columns_together() {
+    for (family, size, precision) in [
+        (Family::Elasticity3d, 6, Precision::Mixed),
+        (Family::Poisson3d, 18, Precision::Auto),
+    ] {
+        let a = family.matrix(size, 0).unwrap();
+        let (b, options) = (columns(&a, 5), on(Backend::Gpu, precision, amg()));
+        let many = Many::new(&a, &b, &options).converged();
+        let alone = solved(&a, &b[..a.rows()], &options).report;
+        assert!(many.went_together(), "{family}");
+        assert!(many.reports.iter().all(|each| each.warnings.is_empty()));
+        assert!(
+            many.reports[0].iterations.abs_diff(alone.iterations) <= 2,
+            "{family}"
+        );
     }
 }
 

@@ -22,9 +22,12 @@ pub(super) struct Block<'a> {
     pub offsets: &'a [usize],
     pub columns: &'a [u32],
     pub values: &'a [f64],
+    /// The height and the width of an entry. All else counts entries, but `values` are in the order
+    /// of the plain CSR.
+    pub shape: (usize, usize),
 }
 
-impl Block<'_> {
+impl<'a> Block<'a> {
     pub fn rows(self) -> usize {
         self.offsets.len() - 1
     }
@@ -33,13 +36,26 @@ impl Block<'_> {
         self.offsets[row]..self.offsets[row + 1]
     }
 
-    /// The range of `columns` and `values` that the block's rows occupy.
+    /// The values in an entry.
+    pub fn area(self) -> usize {
+        self.shape.0 * self.shape.1
+    }
+
+    /// The values of the block's rows.
+    pub fn own_values(self) -> &'a [f64] {
+        let entries = self.entries();
+        &self.values[entries.start * self.area()..entries.end * self.area()]
+    }
+
+    /// The range of `columns` that the block's rows occupy.
     pub fn entries(self) -> Range<usize> {
         self.offsets[0]..self.offsets[self.rows()]
     }
 
     pub fn is_full(self) -> bool {
-        self.cols > 0 && self.rows().checked_mul(self.cols) == Some(self.entries().len())
+        self.cols > 0
+            && self.area() == 1
+            && self.rows().checked_mul(self.cols) == Some(self.entries().len())
     }
 
     /// Cuts at least two rows into halves of about the same number of entries.
@@ -81,6 +97,7 @@ pub(super) fn flat_map<R: Send>(
             offsets: &a.offsets[rows.start..=rows.end],
             columns: a.columns,
             values: a.values,
+            shape: (1, 1),
         };
         if has_one_shard {
             return visit(strip);

@@ -10,6 +10,8 @@ use crate::kernel::{Rows, SLICE, WORKGROUP};
 const SLICES_PER_GROUP: usize = WORKGROUP / SLICE;
 /// Threads that share a row take at most this many entries each.
 const TEAM_STEPS: usize = 16;
+/// A longer row is split among workgroups.
+pub(super) const UNSPLIT_ROW: usize = WORKGROUP * TEAM_STEPS;
 /// A row of up to this many entries is given to a single thread.
 const SINGLE_STEPS: usize = 32;
 /// The limit that applies instead where a block has at least `CROWD_ROWS` rows.
@@ -47,12 +49,25 @@ pub(super) struct ThreadSpan {
     first: usize,
     stride: usize,
     pub len: usize,
+    /// Where its row starts, and that row's entries.
+    row: (usize, usize),
 }
 
 impl ThreadSpan {
     /// Where its entry number `step` lies in the block's arrays.
     pub fn entry(self, step: usize) -> Option<usize> {
         (step < self.len).then(|| self.first + step * self.stride)
+    }
+
+    /// Where that entry's value (i, j) lies, for entries of this shape.
+    pub fn value(
+        self,
+        step: usize,
+        (i, j): (usize, usize),
+        (height, width): (usize, usize),
+    ) -> Option<usize> {
+        let (start, len) = self.row;
+        Some((start * height + i * len + self.entry(step)? - start) * width + j)
     }
 }
 
@@ -108,7 +123,12 @@ impl<'a> Plan<'a> {
         let slices = (0..self.slices()).into_par_iter().with_min_len(SLICE);
         let steps = slices.map(|slice| steps(&self.thread_spans(slice)));
         let (padded, entries) = (SLICE * steps.sum::<usize>(), self.block.entries().len());
-        padded <= entries + entries / 4 + self.block.rows() + SLICE * SINGLE_STEPS
+        // A padded block wastes many values, and its row's writes are few beside them.
+        let allowed = match self.block.area() {
+            1 => entries / 4 + self.block.rows() + SLICE * SINGLE_STEPS,
+            _ => entries / 16,
+        };
+        padded <= entries + allowed
     }
 
     fn balanced(block: Block<'a>, team_steps: usize) -> Self {
@@ -173,7 +193,12 @@ impl<'a> Plan<'a> {
             let span = (self.block).span(self.order.get(place).map_or(place, |&row| row as usize));
             let first = span.start + row_block.first_lane as usize + (rank & (team_size - 1));
             let len = span.end.saturating_sub(first).div_ceil(stride);
-            ThreadSpan { first, stride, len }
+            ThreadSpan {
+                first,
+                stride,
+                len,
+                row: (span.start, span.len()),
+            }
         })
     }
 }

@@ -5,12 +5,14 @@ use rayon::prelude::*;
 
 use super::blocks::Block;
 use super::plan::{self, Plan, ThreadSpan};
+use super::values::{HalfScale, narrowest};
 use crate::device::Device;
-use crate::kernel::{Columns, Format, MAX_GROUPS, Rows, SLICE};
-use crate::link::{Staging, put};
+use crate::kernel::{Columns, Format, Kernel, MAX_GROUPS, Rows, SLICE, Values, WORKGROUP};
+use crate::link::{Staging, claim, put};
 use crate::params;
-use crate::precision::{GpuReal, Precision};
+use crate::precision::Precision;
 use crate::storage::Storage;
+use crate::stream::Launch;
 
 const WIDE_PADDING: u32 = u32::MAX;
 const PACKED_PADDING: u32 = 0xffff;
@@ -31,6 +33,7 @@ pub(super) struct Tile {
     pub columns: Storage,
     pub values: Storage,
     pub bytes: u64,
+    half_scale: Option<HalfScale>,
 }
 
 impl Tile {
@@ -51,8 +54,9 @@ impl Tile {
     /// shard of x.
     fn new(device: &Device, real: Precision, block: Block<'_>) -> Option<Self> {
         let limit = device.0.binding_bytes;
-        let values = narrowest_precision(real, &block.values[block.entries()]);
-        if block.entries().len() * values.bytes() > limit {
+        let half_scale = HalfScale::of(block.own_values());
+        let values = narrowest(real, block.own_values(), half_scale);
+        if block.own_values().len() * values.bytes() > limit {
             return None;
         }
         let sorted = (block.is_full() && !has_sorted_rows(block)).then(|| sort_full_rows(block));
@@ -62,33 +66,45 @@ impl Tile {
             values,
             ..block
         });
-        let plan = Plan::new(block, limit / (SLICE * values.bytes()));
-        let layout = Layout::new(plan, values);
+        let entry_bytes = (block.area() * values.bytes()).max(size_of::<u32>());
+        let plan = Plan::new(block, limit / (SLICE * entry_bytes));
+        let layout = Layout::new(plan, values, half_scale);
         let fits = layout.plan.row_blocks.len() <= MAX_GROUPS
             && layout.buffer_bytes().iter().all(|&bytes| bytes <= limit);
         fits.then(|| layout.upload(device))
     }
 
+    /// Replaces values in `f32` by the nearest in 16 bits. The device converts them.
+    pub fn round_to_half(&mut self, device: &Device) {
+        if self.format.values != Values::Single || self.half_scale.is_none() {
+            return;
+        }
+        let bytes = self.values.buffer.size() as usize / 2;
+        let (halves, words) = (device.storage("values", bytes), bytes / size_of::<u32>());
+        let groups = words.div_ceil(WORKGROUP).min(MAX_GROUPS);
+        device.stream().launch(Launch {
+            kernel: Kernel::Round,
+            real: Precision::F32,
+            params: params::Round {
+                words: words as u32,
+                threads: (groups * WORKGROUP) as u32,
+                bias: self.params.bias,
+            },
+            operands: &[&halves, &self.values],
+            groups: groups as u32,
+        });
+        (self.values, self.format.values) = (halves, Values::Half);
+        self.bytes -= bytes as u64;
+    }
+
     pub fn layout(&self) -> &'static str {
         match (self.format.columns, self.format.rows) {
+            _ if self.format.shape != (1, 1) => "blocks",
             (Columns::Implied, _) => "dense",
             (_, Rows::Single) => "sliced",
             (_, Rows::Teams) => "lanes",
             (_, Rows::Listed) => "balanced",
         }
-    }
-}
-
-/// `f32` if it holds every value exactly. Subnormal numbers do not count: a GPU may flush them.
-fn narrowest_precision(real: Precision, values: &[f64]) -> Precision {
-    let is_exact = |&value: &f64| {
-        let narrow = value as f32;
-        f64::from(narrow) == value && !narrow.is_subnormal()
-    };
-    let are_exact = || (values.par_chunks(1 << 14)).all(|run| run.iter().all(is_exact));
-    match real == Precision::F32 || are_exact() {
-        true => Precision::F32,
-        false => Precision::F64,
     }
 }
 
@@ -126,10 +142,11 @@ struct Layout<'a> {
     slices: Vec<Slice>,
     value_count: usize,
     word_count: usize,
+    half_scale: Option<HalfScale>,
 }
 
 impl<'a> Layout<'a> {
-    fn new(plan: Plan<'a>, values: Precision) -> Self {
+    fn new(plan: Plan<'a>, values: Values, half_scale: Option<HalfScale>) -> Self {
         let is_full = plan.block.is_full();
         let (mut slices, spreads): (Vec<_>, Vec<_>) = (0..plan.slices())
             .into_par_iter()
@@ -159,13 +176,14 @@ impl<'a> Layout<'a> {
         let (mut value_count, mut word_count) = (0, 0);
         for slice in &mut slices {
             (slice.first_value, slice.first_word) = (value_count as u32, word_count as u32);
-            value_count += SLICE * slice.steps as usize;
+            value_count += SLICE * slice.steps as usize * plan.block.area();
             word_count += SLICE * words_per_thread(columns, slice);
         }
         let format = Format {
             rows: plan.rows,
             columns,
             values,
+            shape: plan.block.shape,
         };
         Self {
             plan,
@@ -173,6 +191,7 @@ impl<'a> Layout<'a> {
             slices,
             value_count,
             word_count,
+            half_scale,
         }
     }
 
@@ -225,6 +244,7 @@ impl<'a> Layout<'a> {
                 row_blocks_at: slices,
                 long_rows_at: slices + row_blocks,
                 row_list_at: slices + row_blocks + long_rows,
+                bias: self.half_scale.map_or(0, HalfScale::bias),
                 ..params::Product::zeroed()
             },
             groups: self.plan.row_blocks.len() as u32,
@@ -233,10 +253,17 @@ impl<'a> Layout<'a> {
             columns: store("columns", column_bytes, &|staging| {
                 self.write_columns(staging)
             }),
-            values: store("values", value_bytes, &|staging| match self.format.values {
-                Precision::F32 => self.write_values::<f32>(staging),
-                Precision::F64 => self.write_values::<f64>(staging),
+            values: store("values", value_bytes, &|staging| match (
+                self.format.values,
+                self.half_scale,
+            ) {
+                (Values::Half, Some(scale)) => {
+                    self.write_values(staging, |value| scale.encode(value))
+                }
+                (Values::Double, _) => self.write_values(staging, |value| value),
+                _ => self.write_values(staging, |value| value as f32),
             }),
+            half_scale: self.half_scale,
             bytes: (plan_bytes + column_bytes + value_bytes) as u64,
         }
     }
@@ -252,55 +279,61 @@ impl<'a> Layout<'a> {
         let (format, columns) = (self.format.columns, self.plan.block.columns);
         let words = |slice: &Slice| words_per_thread(format, slice);
         if format == Columns::Wide {
-            self.interleave(staging, words, |_, thread_span, step| {
-                thread_span.entry(step).map_or(WIDE_PADDING, |k| columns[k])
+            self.interleave(staging, words, |_, step| {
+                move |thread_span: ThreadSpan| {
+                    thread_span.entry(step).map_or(WIDE_PADDING, |k| columns[k])
+                }
             });
         } else {
-            self.interleave(staging, words, |slice, thread_span, word| {
-                let offset = |k: usize| columns[k] - slice.lowest_column;
-                let half = |step| thread_span.entry(step).map_or(PACKED_PADDING, offset);
-                half(2 * word) | half(2 * word + 1) << 16
+            self.interleave(staging, words, |slice, word| {
+                move |thread_span: ThreadSpan| {
+                    let offset = |k: usize| columns[k] - slice.lowest_column;
+                    let half = |step| thread_span.entry(step).map_or(PACKED_PADDING, offset);
+                    half(2 * word) | half(2 * word + 1) << 16
+                }
             });
         }
     }
 
-    fn write_values<T: GpuReal>(&self, staging: Staging<'_>) {
-        let values = self.plan.block.values;
+    /// Each entry is written column by column.
+    fn write_values<P: Pod>(&self, staging: Staging<'_>, encode: impl Fn(f64) -> P + Sync) {
+        let Block { values, shape, .. } = self.plan.block;
+        let (height, area) = (shape.0, self.plan.block.area());
+        let encode = &encode;
         self.interleave(
             staging,
-            |slice| slice.steps as usize,
-            |_, thread_span, step| {
-                thread_span
-                    .entry(step)
-                    .map_or(T::ZERO, |k| T::of(values[k]))
+            |slice| slice.steps as usize * area,
+            |_, item| {
+                let (step, place) = (item / area, (item % height, item % area / height));
+                move |thread_span: ThreadSpan| {
+                    (thread_span.value(step, place, shape))
+                        .map_or(P::zeroed(), |k| encode(values[k]))
+                }
             },
         );
     }
 
     /// Writes each slice interleaved: the first item of every thread, then the second, and so on.
-    fn interleave<P: Pod>(
+    ///
+    /// `item` takes a slice and an item's number, and gives what finds that item for any thread.
+    fn interleave<P: Pod, Find: Fn(ThreadSpan) -> P>(
         &self,
         mut staging: Staging<'_>,
         items_per_thread: impl Fn(&Slice) -> usize + Sync,
-        item: impl Fn(&Slice, ThreadSpan, usize) -> P + Sync,
+        item: impl Fn(Slice, usize) -> Find + Sync,
     ) {
-        let claim = |slices: &'_ [Slice]| {
+        let claim_for = |slices: &'_ [Slice]| {
             let items = SLICE * slices.iter().map(&items_per_thread).sum::<usize>();
-            let (claimed, rest) = std::mem::take(&mut staging).split_at(items * size_of::<P>());
-            staging = rest;
-            claimed
+            claim(&mut staging, items * size_of::<P>())
         };
-        let tasks: Vec<_> = self.slices.chunks(SLICES_PER_TASK).map(claim).collect();
+        let tasks: Vec<_> = self.slices.chunks(SLICES_PER_TASK).map(claim_for).collect();
         let tasks = tasks.into_par_iter().enumerate();
         tasks.for_each(|(task, mut staging)| {
             let slices = self.slices.iter().enumerate().skip(task * SLICES_PER_TASK);
             for (index, slice) in slices.take(SLICES_PER_TASK) {
                 let thread_spans = self.plan.thread_spans(index);
                 for k in 0..items_per_thread(slice) {
-                    put(
-                        &mut staging,
-                        &thread_spans.map(|thread_span| item(slice, thread_span, k)),
-                    );
+                    put(&mut staging, &thread_spans.map(item(*slice, k)));
                 }
             }
         });

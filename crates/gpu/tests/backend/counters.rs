@@ -48,7 +48,8 @@ fn sixteen_iterations_of(dispatches: u64) -> [Counters; 2] {
     [Counters {
         dispatches: 16 * dispatches,
         readbacks: 1,
-        submissions: 1,
+        // Of 16, 32 and the rest, so that the device runs each while the host encodes the next.
+        submissions: 3,
         uploaded_bytes: 0,
     }; 2]
 }
@@ -96,7 +97,7 @@ fn a_hundred_dots_take_one_read_back() {
         gpu.read(&dots, &mut values).unwrap();
     });
     assert_eq!(values, [4_000.0; 100]);
-    assert_eq!((cost.readbacks, cost.submissions), (1, 1));
+    assert_eq!((cost.readbacks, cost.submissions), (1, 4));
 }
 
 #[test]
@@ -113,6 +114,51 @@ fn submissions_are_cut_by_dispatches_and_by_traffic() {
         });
         cost.submissions
     };
-    assert_eq!(submissions(10, 1_000), 4);
-    assert_eq!(submissions(5_000_000, 40), 2);
+    assert_eq!(submissions(10, 1_000), 7);
+    assert_eq!(submissions(10_000_000, 15), 2);
+}
+
+#[test]
+fn large_uploads_and_submitted_work_start_without_a_wait() {
+    let gpu = open::<f32>();
+    let storing = cost(&gpu, || drop(store(&gpu, &band(100_000, 3))));
+    assert!(
+        storing.submissions >= 1 && storing.readbacks == 0,
+        "{storing:?}"
+    );
+
+    let (x, mut y) = (gpu.zeros(10), gpu.zeros(10));
+    assert_eq!(cost(&gpu, || gpu.axpy(1.0, &x, &mut y)).submissions, 0);
+    assert_eq!(cost(&gpu, || gpu.submit()).submissions, 1);
+}
+
+#[test]
+fn steps_from_zero_and_products_with_a_multivector_take_one_dispatch() {
+    let (gpu, n) = (open::<f32>(), 1_000);
+    let (a, d) = (store(&gpu, &band(n, 3)), gpu.zeros(n));
+    for len in [n, Gpu::<f32>::WIDTH * n] {
+        let [b, mut x, mut y] = [len; 3].map(|len| gpu.zeros(len));
+        let cost = cost(&gpu, || {
+            a.apply(&gpu, &b, &mut y);
+            gpu.residual_from_zero(&a, (1.0, &d), &b, &mut x, &mut y);
+            gpu.relax_from_zero(&a, ([1.0; 2], &d), &b, &mut x, &mut y);
+        });
+        assert_eq!(cost.dispatches, 3);
+    }
+}
+
+#[test]
+fn many_partial_sums_are_shared_among_workgroups() {
+    let gpu = open::<f32>();
+    let n = 2_200_000;
+    let a = store(
+        &gpu,
+        &Csr::from_rows(n, (0..n).map(|i| [(i, (i % 3) as f64)])),
+    );
+    let (x, mut y, mut xy) = (gpu.vector(&vec![1.0; n]), gpu.zeros(n), gpu.scalar(0.0));
+    let cost = cost(&gpu, || {
+        a.apply_dot(&gpu, &x, &mut y, &mut xy);
+        assert_eq!(gpu.value(&xy), Ok((n - 1) as f64));
+    });
+    assert_eq!(cost.dispatches, 3);
 }

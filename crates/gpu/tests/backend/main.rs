@@ -2,9 +2,11 @@
 
 mod counters;
 mod failures;
+mod fusion;
 mod interop;
 mod large;
 mod layouts;
+mod opening;
 mod translation;
 #[cfg(target_os = "linux")]
 mod validation;

@@ -6,6 +6,7 @@ use krylith_core::{Backend, LinearOperator, Preconditioner, Transpose, WithTrans
 use krylith_sparse::diagonal;
 
 use super::hierarchy::{Coarsening, Hierarchy};
+use super::rounding::Amplification;
 use super::smoother::{by_row_sums, by_spectrum};
 use crate::chebyshev::{Chebyshev, Polynomial};
 use crate::fsai::Fsai;
@@ -15,6 +16,10 @@ pub struct Cycle<B: Backend> {
     levels: Vec<Level<B>>,
     coarsest: Coarsest<B>,
     sizes: Vec<(usize, usize)>,
+    /// Whether its matrices may be rounded to 16 bits.
+    tolerates_half: bool,
+    /// Whether [`finish`](Self::finish) has run.
+    is_finished: bool,
 }
 
 /// A smoother, and the way to the next level.
@@ -57,6 +62,8 @@ impl<B: Backend> Cycle<B> {
         stop: &(dyn Fn() -> bool + Sync),
     ) -> Option<Self> {
         let (mut levels, mut sizes) = (Vec::new(), Vec::new());
+        let (mut amplification, mut tolerates_half) =
+            (B::HAS_HALF.then(Amplification::default), false);
         let coarsest: Coarsest<B> = loop {
             if stop() {
                 return None;
@@ -64,6 +71,7 @@ impl<B: Backend> Cycle<B> {
             let (a, coarsening) = (hierarchy.matrix(), hierarchy.coarsening());
             sizes.push((a.rows(), a.nonzeros()));
             if let Some(g) = hierarchy.inverse_factor() {
+                tolerates_half = amplification.is_some_and(|known| known.tolerates_half(g.view()));
                 break Box::new(Fsai::from_factor(backend, g.view()));
             }
             let stored = finest
@@ -78,19 +86,26 @@ impl<B: Backend> Cycle<B> {
             let Some(transfer) = hierarchy.coarsen(&d) else {
                 break Box::new(smoother(Polynomial::ALONE));
             };
+            if let Some(amplification) = &mut amplification {
+                amplification.add_level(&d, transfer.r.view());
+            }
             levels.push(Level::new(
                 backend,
                 smoother(polynomial),
                 transfer.store(backend),
             ));
         };
-        Some(Self::from_levels(levels, coarsest, sizes))
+        Some(Self {
+            tolerates_half,
+            ..Self::from_levels(levels, coarsest, sizes)
+        })
     }
 
     /// Puts a level with these rows and entries above the finest.
     pub(super) fn add_finer(&mut self, level: Level<B>, size: (usize, usize)) {
         self.levels.insert(0, level);
         self.sizes.insert(0, size);
+        self.tolerates_half = false;
     }
 
     /// Makes it a W-cycle on those coarse levels where that costs little beside the finest.
@@ -126,6 +141,34 @@ impl<B: Backend> Cycle<B> {
             levels,
             coarsest,
             sizes,
+            tolerates_half: false,
+            is_finished: false,
+        }
+    }
+
+    /// Before the first use, when levels and visits are final: narrows the values, and has the backend
+    /// fuse the small levels into one kernel.
+    fn finish(&mut self, backend: &B) {
+        if std::mem::replace(&mut self.is_finished, true) {
+            return;
+        }
+        for level in self.levels.iter_mut().filter(|_| self.tolerates_half) {
+            backend.round_to_half(&mut level.p.forward);
+            backend.round_to_half(&mut level.p.backward);
+            // A second visit would correct for the rounding too. A shared matrix is also the system's.
+            if let (1, Some(a)) = (level.visits, Arc::get_mut(&mut level.smoother.a)) {
+                backend.round_to_half(a);
+            }
+        }
+        for first in 0..=self.levels.len() {
+            let (small, coarsest) = (&mut self.levels[first..], &mut self.coarsest);
+            let cycle =
+                &mut |backend: &B, b: &_, x: &mut _| descend(backend, small, coarsest, b, x);
+            if let Some(fused) = backend.fuse(self.sizes[first].0, cycle) {
+                self.levels.truncate(first);
+                self.coarsest = fused;
+                return;
+            }
         }
     }
 
@@ -160,10 +203,12 @@ impl<B: Backend> Cycle<B> {
 
 impl<B: Backend> Preconditioner<B> for Cycle<B> {
     fn apply(&mut self, backend: &B, r: &B::Vector, z: &mut B::Vector) {
+        self.finish(backend);
         descend(backend, &mut self.levels, &mut self.coarsest, r, z);
     }
 
     fn set_width(&mut self, backend: &B, width: usize) -> bool {
+        self.finish(backend);
         if !self.coarsest.set_width(backend, width) {
             return false;
         }
@@ -193,9 +238,11 @@ fn descend<B: Backend>(
         coarse_x,
         visits,
     } = level;
-    smoother.apply(backend, b, x);
-    for _ in 0..*visits {
-        backend.residual(&smoother.a, b, x, &mut smoother.spare);
+    smoother.presmooth(backend, b, x);
+    for visit in 0..*visits {
+        if visit > 0 {
+            backend.residual(&smoother.a, b, x, &mut smoother.spare);
+        }
         p.apply_transpose(backend, &smoother.spare, coarse_b);
         descend(backend, coarser, coarsest, coarse_b, coarse_x);
         backend.add_product(&p.forward, coarse_x, x);

@@ -17,6 +17,7 @@ mod hierarchy;
 mod interpolate;
 mod prolongator;
 mod quadratic;
+mod rounding;
 mod scaling;
 mod smoother;
 mod split;
