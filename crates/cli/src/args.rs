@@ -42,8 +42,8 @@ pub struct Hardware {
     /// Where to iterate. gpu takes the best adapter, a software one included. mpi runs under mpirun
     #[arg(long, default_value = "auto", ignore_case = true, value_parser = one_of(Backend::ALL, Backend::name))]
     pub backend: Backend,
-    /// The GPU adapter whose name contains this
-    #[arg(long, value_name = "NAME")]
+    /// The GPU adapter whose name contains this, or which `devices` lists with this index
+    #[arg(long, value_name = "NAME|INDEX")]
     device: Option<String>,
     /// mixed iterates in f32 and corrects in f64. The tolerance is met in f64 either way
     #[arg(long, default_value = "auto", ignore_case = true, value_parser = one_of(Precision::ALL, Precision::name))]

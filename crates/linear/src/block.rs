@@ -81,8 +81,11 @@ impl AdaptiveSolver {
         self.failed_setup = self.install(problem, context)?;
         context.enter(Phase::Solve);
         let bytes = (8 * VECTORS * WIDTH * problem.rows()) as f64;
-        let held = problem.bytes() + self.planner.task(problem).stored_bytes;
-        let has_room = || context.check_memory("a block", bytes, held).is_ok();
+        let held = problem.bytes() + self.planner.forecast(problem, self.planner.plan()).bytes;
+        let has_room = || {
+            context.check_memory("a block", bytes, held).is_ok()
+                && (context.target()).has_room(WIDTH * problem.rows(), bytes + held)
+        };
         let is_open = self.failed_setup.is_none()
             && (self.engine).open_block(problem, self.planner.plan(), &has_room);
         Ok(if is_open { remaining.min(WIDTH) } else { 1 })

@@ -80,6 +80,19 @@ impl<'a> Prepared<'a> {
             .install(active(&self.problem, &self.reduced), context)
     }
 
+    /// Counts a new solve, and moves to a GPU once there are enough to repay a second set-up there.
+    pub fn start_solve(&mut self, context: &mut Context) -> Result<(), Error> {
+        let (problem, planner) = (
+            active(&self.problem, &self.reduced),
+            &mut self.solver.planner,
+        );
+        planner.start_solve();
+        if context.reconsider_target(planner.solves, || planner.task(problem)) {
+            self.solver.reopen(context)?;
+        }
+        Ok(())
+    }
+
     /// Solves for any number of columns, in blocks as wide as each plan gains by.
     pub fn solve_many(
         &mut self,
@@ -96,7 +109,7 @@ impl<'a> Prepared<'a> {
             let (first, remaining) = (reports.len(), b.count - reports.len());
             // The planner expects as many solves as there have been, and here it knows of more.
             self.solver.planner.solves = earlier.max(remaining - 1);
-            self.solver.planner.start_solve();
+            self.start_solve(context)?;
             let (problem, mut count) = (active(&self.problem, &self.reduced), 1);
             if !is_interrupted {
                 if let Some(iterations) = iterations {

@@ -190,7 +190,7 @@ impl<'a> System<'a> {
                 problem.comm(),
                 check("the right-hand side", b).and(check("the initial guess", x)),
             )?;
-            prepared.solver.planner.start_solve();
+            prepared.start_solve(context)?;
             let (block, observer) = (Block { count: 1, b, x }, &mut |_, progress| {
                 observer(progress)
             });

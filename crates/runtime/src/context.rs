@@ -5,13 +5,13 @@ use std::time::{Duration, Instant};
 
 use krylith_core::{Collective, Communicator};
 
-use crate::devices::Task;
 use crate::error::{Error, agree};
 use crate::hardware::{Backend, Execution, GpuUsage, Hardware, Precision};
 use crate::memory::Budget;
 use crate::notes::Notes;
 use crate::stop::CollectiveStop;
 use crate::target::Target;
+use crate::task::Task;
 use crate::threads::Threads;
 
 /// The part of a run that time is charged to.
@@ -32,6 +32,9 @@ pub struct Context {
     hardware: Arc<Hardware>,
     threads: Threads,
     target: Target,
+    /// The solves from which a GPU is worth weighing again. `None` once one has been tried.
+    #[cfg(feature = "gpu")]
+    next_review: Option<usize>,
     time_limit: Option<Duration>,
     /// The current phase and when it began, and the time of each phase before that.
     phase: (Phase, Instant),
@@ -56,6 +59,8 @@ impl Context {
             hardware: hardware.clone().into(),
             threads: Threads::new(hardware.threads)?,
             target,
+            #[cfg(feature = "gpu")]
+            next_review: Some(2),
             time_limit,
             phase: (Phase::Setup, Instant::now()),
             spent: Default::default(),
@@ -128,13 +133,46 @@ impl Context {
 
     #[cfg(feature = "gpu")]
     fn open_gpu(&mut self, task: Task) -> Result<(), Error> {
-        if let Some((device, is_mixed)) =
-            crate::selector::open(task, &self.hardware, &mut self.notes)?
-        {
-            self.counted = GpuUsage::default();
-            self.target = self.target.on_gpu(device, is_mixed);
+        if let Some(opened) = crate::selector::open(task, &self.hardware, &mut self.notes)? {
+            self.start_on(opened);
         }
         Ok(())
+    }
+
+    #[cfg(feature = "gpu")]
+    fn start_on(&mut self, (device, is_mixed): (krylith_gpu::Device, bool)) {
+        (self.counted, self.next_review) = (GpuUsage::default(), None);
+        self.target = self.target.on_gpu(device, is_mixed);
+    }
+
+    /// Under `auto`, moves from the CPU to a GPU that repays a second set-up over so many solves.
+    ///
+    /// Says whether it moved, which it does at most once. It asks again when the solves have grown by half.
+    #[cfg(feature = "gpu")]
+    pub fn reconsider_target(&mut self, solves: usize, task: impl FnOnce() -> Task) -> bool {
+        let hardware = &self.hardware;
+        let is_free = hardware.backend == Backend::Auto
+            && !hardware.asks_for_gpu()
+            && !hardware.is_distributed();
+        if !is_free || self.next_review.is_none_or(|next| solves < next) {
+            return false;
+        }
+        self.next_review = Some(solves + solves / 2);
+        // Staying where it is needs no note.
+        let mut notes = Notes::default();
+        let opened = crate::selector::open_if_faster(task(), hardware, &mut notes);
+        if opened.is_some() || !notes.warnings.is_empty() {
+            self.next_review = None;
+            self.notes.warnings.extend(notes.warnings);
+            self.notes.decisions.extend(notes.decisions);
+        }
+        opened.map(|opened| self.start_on(opened)).is_some()
+    }
+
+    /// This build has nowhere to move to.
+    #[cfg(not(feature = "gpu"))]
+    pub fn reconsider_target(&mut self, _solves: usize, _task: impl FnOnce() -> Task) -> bool {
+        false
     }
 
     #[cfg(not(feature = "gpu"))]

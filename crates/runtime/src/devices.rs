@@ -1,4 +1,4 @@
-//! The devices of this machine, and what a choice among them depends on.
+//! The devices of this machine.
 
 use krylith_cpu::Isa;
 
@@ -10,6 +10,8 @@ use crate::hardware::Backend;
 pub struct Device {
     /// The CPU or a GPU.
     pub backend: Backend,
+    /// A GPU's number, from 0, by which `Hardware::device` can ask for it.
+    pub index: Option<usize>,
     /// The adapter's name, or the CPU's vector instructions.
     pub name: String,
     /// `cpu`, `discrete`, `integrated`, `virtual`, `software` or `other`.
@@ -36,6 +38,7 @@ pub fn describe_cpu() -> Device {
     let sets: Vec<_> = Isa::available().into_iter().map(Isa::name).collect();
     Device {
         backend: Backend::Cpu,
+        index: None,
         name: Isa::best().name().to_owned(),
         kind: "cpu",
         has_f64: true,
@@ -48,27 +51,13 @@ pub fn describe_cpu() -> Device {
     }
 }
 
-/// What the choice of a device depends on.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Task {
-    /// Bytes to upload, and to keep on the device.
-    pub stored_bytes: f64,
-    /// Bytes that all the expected iterations move.
-    pub streamed_bytes: f64,
-    /// The iterations that are expected.
-    pub iterations: f64,
-    /// Whether each iteration needs the host, for a triangular solve or for a closure.
-    pub needs_host: bool,
-    /// Whether the operator runs on the device in `f32` alone.
-    pub needs_single: bool,
-}
-
 #[cfg(feature = "gpu")]
 pub(crate) fn describe_gpu(adapter: &krylith_gpu::Adapter) -> Device {
     use krylith_gpu::AdapterKind;
-    const MAYBE: &str = "taken for long solves where the CPU has few threads";
+    const MAYBE: &str =
+        "taken for long solves that fit its memory, if it measures faster than the CPU";
     let (kind, verdict) = match adapter.kind {
-        AdapterKind::Discrete => ("discrete", "taken for long solves that fit its memory"),
+        AdapterKind::Discrete => ("discrete", MAYBE),
         AdapterKind::Integrated => ("integrated", MAYBE),
         AdapterKind::Virtual => ("virtual", MAYBE),
         AdapterKind::Other => ("other", MAYBE),
@@ -79,6 +68,8 @@ pub(crate) fn describe_gpu(adapter: &krylith_gpu::Adapter) -> Device {
     };
     let features = [
         (true, &*adapter.api),
+        (!adapter.driver.is_empty(), &*adapter.driver),
+        (!adapter.bus.is_empty(), &*adapter.bus),
         (adapter.has_subgroups, "subgroups"),
         (adapter.has_timestamps, "timestamps"),
     ];
@@ -94,6 +85,7 @@ pub(crate) fn describe_gpu(adapter: &krylith_gpu::Adapter) -> Device {
     );
     Device {
         backend: Backend::Gpu,
+        index: Some(adapter.index),
         name: adapter.name.clone(),
         kind,
         has_f64: adapter.has_f64,

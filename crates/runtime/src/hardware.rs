@@ -42,7 +42,7 @@ pub struct Hardware {
     pub backend: Backend,
     /// The precision of the iteration.
     pub precision: Precision,
-    /// Part of the name of the GPU adapter to use.
+    /// Part of the name of the GPU adapter to use, or its index among the devices.
     pub device: Option<String>,
     /// The caller's own GPU device, used in place of any other unless `backend` is the CPU.
     #[cfg(feature = "gpu")]
@@ -56,6 +56,10 @@ pub struct Hardware {
     pub memory_limit: Option<u64>,
     /// Follows the long stages that make no iterations, and may interrupt them.
     pub monitor: Option<Monitor>,
+    /// What `auto` is to take this machine for, in tests.
+    #[cfg(feature = "gpu")]
+    #[doc(hidden)]
+    pub machine: Option<crate::machine::Machine>,
 }
 
 impl Default for Hardware {
@@ -71,6 +75,8 @@ impl Default for Hardware {
             threads: None,
             memory_limit: None,
             monitor: None,
+            #[cfg(feature = "gpu")]
+            machine: None,
         }
     }
 }

@@ -10,6 +10,8 @@ mod error;
 mod hardware;
 pub mod labels;
 mod layout;
+#[cfg(feature = "gpu")]
+mod machine;
 mod matrix;
 mod memory;
 mod monitor;
@@ -18,19 +20,22 @@ mod profile;
 #[cfg(feature = "mpi")]
 mod ranks;
 #[cfg(feature = "gpu")]
-mod selector;
+pub mod selector;
 mod stop;
 mod target;
+mod task;
 mod threads;
 
 pub use context::{Context, Phase};
-pub use devices::{Device, Task, describe_cpu, devices};
+pub use devices::{Device, describe_cpu, devices};
 pub use error::{Error, ErrorKind, agree, check_entries, check_not_negative, check_vector};
 pub use hardware::{Backend, Execution, GpuUsage, Hardware, Precision};
 pub use krylith_cpu::Cpu;
 #[cfg(feature = "gpu")]
 pub use krylith_gpu::Gpu;
 pub use layout::{Ghosted, GhostedRows, Layout};
+#[cfg(feature = "gpu")]
+pub use machine::{Machine, cpu_bandwidth};
 pub use matrix::{Action, Apply, Form, Matrix, stored_lines};
 pub use memory::Budget;
 pub use monitor::Monitor;
@@ -42,4 +47,5 @@ pub use ranks::Ranks;
 pub use selector::open_all;
 pub use stop::CollectiveStop;
 pub use target::Target;
+pub use task::Task;
 pub use threads::Threads;

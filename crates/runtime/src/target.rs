@@ -118,6 +118,16 @@ impl Target {
         self.counters().is_some()
     }
 
+    /// Whether its GPU, if it has one, holds so many bytes, and a vector of this length in one piece.
+    #[cfg_attr(not(feature = "gpu"), expect(unused_variables))]
+    pub fn has_room(&self, len: usize, bytes: f64) -> bool {
+        #[cfg(feature = "gpu")]
+        if let Some(device) = &self.gpu {
+            return len <= device.shard_len() && bytes <= device.adapter().usable_memory();
+        }
+        true
+    }
+
     /// The backend as a report names it.
     pub fn backend(&self) -> Backend {
         #[cfg(feature = "mpi")]

@@ -134,7 +134,7 @@ impl Planner {
         self.candidates[self.current].apply = facts.apply;
     }
 
-    pub(super) fn forecast(&self, problem: &Problem<'_>, plan: Plan) -> Forecast {
+    pub fn forecast(&self, problem: &Problem<'_>, plan: Plan) -> Forecast {
         let mut own = plan.recipe.get().forecast(problem, &self.analyses);
         let same = self
             .candidates

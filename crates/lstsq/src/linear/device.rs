@@ -17,7 +17,7 @@ pub fn choose_target(context: &mut Context, nonzeros: Option<usize>) -> Result<(
         streamed_bytes: iterations * stored_bytes,
         iterations,
         needs_host: nonzeros.is_none(),
-        needs_single: false,
+        ..Task::default()
     })
 }
 

@@ -144,7 +144,7 @@ impl<'d, 'a> Driver<'d, 'a> {
             streamed_bytes: ITERATIONS * stored_bytes,
             iterations: ITERATIONS,
             needs_host: matrices > 0,
-            needs_single: false,
+            ..Task::default()
         })?;
         if matrices > 0 && self.context.target().is_gpu() {
             let warning = format!("{method} keeps dense matrices, which stay on the host");
