@@ -156,6 +156,9 @@ pub fn stencils<B: Backend>(subject: &Subject<B>) {
 }
 
 pub fn full_blocks<B: Backend>(subject: &Subject<B>) {
+    // A software driver takes seconds to compile the kernels of each case.
+    let is_device = subject.backend.lookahead() > 1;
+    let cases = if is_device { 1 } else { 3 };
     for block in [
         (2, 2),
         (3, 3),
@@ -167,7 +170,7 @@ pub fn full_blocks<B: Backend>(subject: &Subject<B>) {
         (5, 5),
     ] {
         let inputs = (1..subject.pick(300, 40usize), any_values(), any::<bool>());
-        for_all(3, inputs, |(n, values, sorted), random| {
+        for_all(cases, inputs, |(n, values, sorted), random| {
             let lengths: Vec<_> = (0..n).map(|_| random.below(12)).collect();
             let pattern = Pattern::scattered(n, &lengths, random).sorted_if(sorted);
             let case = pattern.in_blocks(block).fill(values, false, random);
