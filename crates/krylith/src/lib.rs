@@ -12,6 +12,8 @@
 //! A [`Matrix`] comes from a sprs matrix, from CSR slices or from a closure. A [`Solver`] keeps its
 //! set-up for many right-hand sides. Not converging is a [`Status`], not an [`Error`].
 
+#[cfg(feature = "gpu")]
+pub mod check;
 pub mod complex;
 mod inverse;
 pub mod lasso;

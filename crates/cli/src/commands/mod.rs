@@ -45,8 +45,7 @@ pub enum Command {
     Info(info::Args),
     Convert(convert::Args),
     Generate(generate::Args),
-    /// List the CPU and every GPU adapter, with what `auto` thinks of each
-    Devices,
+    Devices(devices::Args),
     Bench(bench::Args),
     Completions(completions::Args),
 }
@@ -79,7 +78,7 @@ impl Command {
             Self::Info(args) => info::run(args, style),
             Self::Convert(args) => convert::run(args, style),
             Self::Generate(args) => generate::run(args, style),
-            Self::Devices => Ok(devices::run()),
+            Self::Devices(args) => devices::run(args),
             Self::Bench(args) => bench::run(args, style),
             Self::Completions(args) => Ok(completions::run(args, Cli::command())),
         }

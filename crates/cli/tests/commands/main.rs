@@ -1,6 +1,7 @@
 //! The command line as a script sees it: JSON fields, files and exit codes.
 
 mod complex;
+mod devices;
 mod endings;
 mod exports;
 mod models;
