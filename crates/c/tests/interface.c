@@ -393,6 +393,38 @@ static void the_lasso_takes_every_layout(void)
     for (int k = 0; k < 4; k++) krylith_matrix_free(x[k]);
 }
 
+/* On the same design. Each array changes the fit in a way that can be worked out by hand. */
+static void the_lasso_takes_arrays_and_several_responses(void)
+{
+    const double x[] = {1, 1, -1, -1, 1, -1, 1, -1}, y[] = {13.5, 12.5, 7.5, 6.5, 5, 5, -3, -3};
+    const double factors[] = {2, 0}, one_group[] = {0, 0}, fraction[] = {0, 0.5};
+    krylith_matrix *matrix;
+    krylith_lasso *lasso;
+    double w[4], intercepts[2];
+    int64_t outputs;
+    OK(krylith_matrix_dense(4, 2, x, KRYLITH_BY_COLUMNS, &matrix));
+    OK(krylith_lasso_create(matrix, "--alpha 1 --tol 1e-12", &lasso));
+    krylith_matrix_free(matrix);
+#define FIT_WITH(name, length, values) \
+    (OK(krylith_lasso_set(lasso, name, length, values)), OK(krylith_lasso_fit(lasso, 1, y)), \
+     OK(krylith_lasso_model(lasso, KRYLITH_CHOSEN, w, NULL, NULL)), OK(krylith_lasso_set(lasso, name, 0, NULL)))
+    FIT_WITH("offset", 4, x);
+    CHECK(fabs(w[0] - 1) + fabs(w[1]) < 1e-5);
+    FIT_WITH("penalty-factors", 2, factors);
+    CHECK(fabs(w[0] - 1) + fabs(w[1] - 0.5) < 1e-5);
+    FIT_WITH("groups", 2, one_group);
+    CHECK(w[1] > 0.1 && fabs(w[0] - 6 * w[1]) < 1e-4);
+    REFUSED(krylith_lasso_set(lasso, "groups", 2, fraction), "0.5");
+
+    /* The first column's coefficients (3, 4) shrink from a norm of 5 to 4. */
+    OK(krylith_lasso_fit(lasso, 2, y));
+    OK(krylith_lasso_size(lasso, NULL, &outputs));
+    OK(krylith_lasso_model(lasso, KRYLITH_CHOSEN, w, intercepts, NULL));
+    CHECK(outputs == 2 && fabs(w[0] - 2.4) + fabs(w[1]) + fabs(w[2] - 3.2) + fabs(w[3]) < 1e-5);
+    CHECK(fabs(intercepts[0] - 10) + fabs(intercepts[1] - 1) < 1e-5);
+    krylith_lasso_free(lasso);
+}
+
 static void *solve_on_a_thread(void *options)
 {
     Arrays a = store(0, WHOLE, 0, 0);
@@ -461,6 +493,7 @@ int main(void)
     callbacks_run_on_the_callers_thread_and_may_fail();
     the_preconditioner_works_alone_and_from_a_callback();
     the_lasso_takes_every_layout();
+    the_lasso_takes_arrays_and_several_responses();
     threads_have_their_own_errors();
 
     for (int signal = 1; signal < 32; signal++) {
