@@ -1,7 +1,7 @@
 //! A group's block of the Hessian in a form that is diagonal, so that the group's minimum is cheap.
 //!
 //! A small group is rotated to the block's eigenvectors, which is exact (Yang and Hastie, 2024). A large
-//! one, or one with bounds, gets a multiple of the block's diagonal that lies above it.
+//! one, one with bounds, or one whose columns are nearly orthogonal gets a multiple of the block's diagonal that lies above it.
 
 use std::ops::Range;
 
@@ -11,6 +11,10 @@ use super::quadratic::Quadratic;
 
 /// The eigenvectors of m columns cost about 30m³ flops: at this size, 15 sweeps over 500 rows.
 const MOST_ROTATED: usize = 32;
+
+/// A diagonal bound within this factor leaves at most a fifth of a group's error at each visit, which
+/// is less than the other groups bring back. It spares the rotations, which cost more than sparse columns.
+const NEARLY_DIAGONAL: f64 = 1.1;
 
 /// It applies to the coefficients times their scales.
 pub struct Metric {
@@ -46,17 +50,26 @@ impl Metric {
                     block[b][a] = block[a][b];
                 }
             }
-            axes = diagonalize(&mut block);
-            // Dependent columns leave an eigenvalue that is only rounding error.
-            let noise = |axis: &[f64]| {
-                axis.iter()
-                    .zip(&diagonal)
-                    .map(|(q, d)| 1e-13 * q * q * d)
-                    .sum()
-            };
-            diagonal = (0..size)
-                .map(|a| block[a][a].max(noise(&axes[a])))
-                .collect();
+            let correlation =
+                |a: usize, b: usize| block[a][b] / diagonal[a].sqrt() / diagonal[b].sqrt();
+            let row_sum = |a: usize| (0..size).map(|b| correlation(a, b).abs()).sum();
+            // Gershgorin's bound.
+            let bound = (0..size).map(row_sum).fold(1.0, f64::max);
+            if bound <= NEARLY_DIAGONAL {
+                diagonal.iter_mut().for_each(|d| *d *= bound);
+            } else {
+                axes = diagonalize(&mut block);
+                // Dependent columns leave an eigenvalue that is only rounding error.
+                let noise = |axis: &[f64]| {
+                    axis.iter()
+                        .zip(&diagonal)
+                        .map(|(q, d)| 1e-13 * q * q * d)
+                        .sum()
+                };
+                diagonal = (0..size)
+                    .map(|a| block[a][a].max(noise(&axes[a])))
+                    .collect();
+            }
         } else if size > 1 {
             let bound = largest_correlation_eigenvalue(model, &unknowns);
             diagonal.iter_mut().for_each(|d| *d *= bound);
