@@ -69,7 +69,11 @@ def loosest(
 
 
 def by_columns(X: sp.csr_array) -> Any:
-    return np.asfortranarray(X.toarray()) if X.nnz == np.prod(X.shape) else sp.csc_matrix(X)
+    if X.nnz == np.prod(X.shape):
+        return np.asfortranarray(X.toarray())
+    stored = sp.csc_matrix(X)
+    stored.indices, stored.indptr = stored.indices.astype(np.int32), stored.indptr.astype(np.int32)
+    return stored
 
 
 def grpnet(stored: Any, family: Any, alphas: np.ndarray, tol: float, **options: Any) -> np.ndarray:

@@ -1,10 +1,10 @@
 //! Poisson, Huber and multinomial losses, offsets, penalty factors, groups and several responses.
 
-use krylith::io::SparseMatrix;
+use krylith::io::{ReadOptions, SparseMatrix};
 use krylith::lasso::{self, Design, Folds, Loss, Method, Options, Solution, Strength};
 use krylith::{Backend, ErrorKind, Status};
 use krylith_core::Random;
-use krylith_tests::{distance, product};
+use krylith_tests::{distance, product, public_data};
 
 use crate::optimality::{assert_optimal, judge};
 use crate::support::{at, converged, everywhere, sample, sparse, with};
@@ -429,4 +429,69 @@ fn what_is_not_built_or_not_valid_is_refused_by_name() {
     );
     refused(&[0.0; 3], |o| o.loss = Loss::Poisson, "a count above 0");
     refused(&[3.0; 3], |o| o.loss = Loss::Multinomial, "every row has 3");
+}
+
+/// The objectives are those of skglm 0.5, or for the last two of scikit-learn 1.9, at tolerances of 1e-8 or less.
+#[test]
+#[cfg_attr(not(public_data), ignore = "needs KRYLITH_PUBLIC_DATA")]
+fn objectives_on_public_data_match_the_peers() {
+    let mut reading = ReadOptions::default();
+    reading.target = Some("y".into());
+    let dataset = reading.read(public_data("lasso/eyedata.csv")).unwrap();
+    let (x, y) = (
+        dataset.matrix.into_sparse().unwrap(),
+        dataset.response.unwrap(),
+    );
+    let matches = |y: &[f64], alpha: f64, change: fn(&mut Options), objective: f64| {
+        let options = with(with(at(Strength::Alpha(alpha)), change), |o| o.tol = 1e-8);
+        let solution = optimal(&x, y, &options);
+        let found = solution.chosen().objective;
+        assert!(
+            (found - objective).abs() <= 1e-7 * solution.report.null_objective,
+            "{found} for {objective}"
+        );
+    };
+    let mapped = |map: fn(f64) -> f64| y.iter().copied().map(map).collect::<Vec<_>>();
+    let (labels, counts) = (
+        mapped(|y| f64::from(y > 8.4)),
+        mapped(|y| (10.0 * (y - 7.3)).floor()),
+    );
+    let classes = mapped(|y| f64::from(y > 8.35) + f64::from(y > 8.45));
+    let both: Vec<f64> = y.iter().chain(y.iter().rev()).copied().collect();
+    let weigh = |o: &mut Options| {
+        let factor = |j: u8| if j < 3 { 0.0 } else { f64::from(1 + j % 2) };
+        o.penalty_factors = Some((0..200).map(factor).collect());
+    };
+    matches(
+        &y,
+        0.004,
+        |o| o.groups = Some((0..200).map(|j| j / 5).collect()),
+        0.005289557699159,
+    );
+    matches(&y, 0.004, weigh, 0.004440043106151);
+    matches(
+        &y,
+        0.002,
+        |o| (o.loss, o.delta) = (Loss::Huber, 0.05),
+        0.002706048131455,
+    );
+    matches(
+        &labels,
+        0.02,
+        |o| o.loss = Loss::Logistic,
+        0.567005299746908,
+    );
+    matches(
+        &counts,
+        0.05,
+        |o| o.loss = Loss::Poisson,
+        -14.13279032475327,
+    );
+    matches(&both, 0.004, |o| o.responses = 2, 0.014365183489536);
+    matches(
+        &classes,
+        0.02,
+        |o| o.loss = Loss::Multinomial,
+        0.947592066053052,
+    );
 }

@@ -302,6 +302,33 @@ fn regressions_agree_with_one_process() {
 }
 
 #[test]
+fn every_lasso_family_agrees_with_one_process() {
+    let folder = Folder::new();
+    folder.json("generate poisson2d --size 4 -o a.mtx --rhs b.mtx", 0);
+    folder.write("counts.txt", &"0\n2\n1\n2\n2\n0\n0\n1\n".repeat(2));
+    folder.write("groups.txt", &"0\n1\n2\n3\n".repeat(4));
+    folder.write("factors.txt", &format!("0\n{}", "1\n".repeat(15)));
+    let responses: String = (0..32).map(|k| format!("{}\n", k * k % 7)).collect();
+    folder.write(
+        "two.mtx",
+        &format!("%%MatrixMarket matrix array real general\n16 2\n{responses}"),
+    );
+    for model in [
+        "counts.txt --loss poisson --offset groups.txt",
+        "counts.txt --loss multinomial",
+        "b.mtx --loss huber --groups groups.txt",
+        "two.mtx --multi-task --penalty-factors factors.txt",
+    ] {
+        let line = format!("lasso a.mtx {model} --alpha-ratio 0.5 --tol 1e-9");
+        let objective = |json: Value| [json["objective"].as_f64().unwrap()];
+        assert_near(
+            &objective(across(&folder, 2, &line, 0)),
+            &objective(folder.json(&line, 0)),
+        );
+    }
+}
+
+#[test]
 fn a_signal_to_mpirun_saves_the_iterate() {
     let folder = Folder::new();
     folder.json("generate poisson2d --size 400 -o a.mtx --rhs b.mtx", 0);
