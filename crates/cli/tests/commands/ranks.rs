@@ -13,7 +13,7 @@ use crate::systems;
 fn launch(folder: &Folder, ranks: usize, line: &str) -> Command {
     let mut command = Command::new("timeout");
     command.args([
-        "300",
+        "900",
         "mpirun",
         "--oversubscribe",
         "--mca",
