@@ -6,8 +6,8 @@
 use krylith_cpu::memory::{tabulate, zeroed};
 
 use crate::compress::{Compressed, SAMPLES, samples};
-use crate::graph::{Graph, NONE, gather, places, select};
-use crate::tree::{Column, positions};
+use crate::graph::{Graph, NONE, gather, select};
+use crate::tree::{Column, append_rest, positions};
 
 /// The graph that is left, with the fill of the clusters.
 pub struct WithoutClusters {
@@ -30,23 +30,12 @@ impl WithoutClusters {
         let (whole, len) = (&merged.graph, merged.graph.len());
         let is_cluster = tabulate(len, is_cluster);
         let kept = select(len, |g| !is_cluster[g]);
-        let place = places(len, &kept);
-        let reached = |v: usize| {
-            whole
-                .neighbours(kept[v] as usize)
-                .iter()
-                .map(|u| match is_cluster[*u as usize] {
-                    true => whole.neighbours(*u as usize),
-                    false => std::slice::from_ref(u),
-                })
+        let reach = |&u: &u32| match is_cluster[u as usize] {
+            true => whole.degree(u as usize),
+            false => 1,
         };
-        let graph = Graph::union(
-            kept.len(),
-            |v| reached(v).map(<[u32]>::len).sum::<usize>().min(kept.len()),
-            |v, union| {
-                reached(v).for_each(|list| union.extend(list.iter().map(|&u| place[u as usize])));
-            },
-        );
+        let bound = |v: usize| kept.len().min(whole.neighbours(v).iter().map(reach).sum());
+        let graph = whole.after_elimination(&kept, |g| is_cluster[g], bound);
         let clusters = select(len, |g| is_cluster[g]);
         let weight = |g: &u32| merged.weights[*g as usize];
         let column = |vertex: &u32| Column {
@@ -68,11 +57,7 @@ impl WithoutClusters {
     pub fn expand(self, rest: &[Column], weights: &[u32]) -> Vec<Column> {
         let (mut columns, whole) = (self.columns, &self.merged.graph);
         let clusters = columns.len();
-        columns.extend(rest.iter().map(|column| Column {
-            vertex: self.kept[column.vertex as usize],
-            parent: column.parent.saturating_add(clusters as u32),
-            count: column.count,
-        }));
+        append_rest(&mut columns, rest, &self.kept);
         let positions = positions(columns.len(), &columns);
         for column in &mut columns[..clusters] {
             let rows = whole.neighbours(column.vertex as usize).iter();

@@ -152,6 +152,30 @@ impl Graph {
         Self::build(len, bound, || zeroed(len + 1), fill)
     }
 
+    /// The graph on `kept`, with the fill of the independent vertices that `is_joined`. Any others are
+    /// dropped. Vertex `v` has at most `bound(v)` neighbours afterwards.
+    pub(crate) fn after_elimination(
+        &self,
+        kept: &[u32],
+        is_joined: impl Fn(usize) -> bool + Sync,
+        bound: impl Fn(usize) -> usize + Sync,
+    ) -> Self {
+        let place = places(self.len(), kept);
+        Self::union(
+            kept.len(),
+            |k| bound(kept[k] as usize),
+            |k, union| {
+                for u in self.neighbours(kept[k] as usize) {
+                    let reached = match is_joined(*u as usize) {
+                        true => self.neighbours(*u as usize),
+                        false => std::slice::from_ref(u),
+                    };
+                    union.extend(reached.iter().map(|&w| place[w as usize]));
+                }
+            },
+        )
+    }
+
     /// The subgraph on the first `interior` of `vertices`. The others are all its neighbours, and
     /// become its halo. Edges within the halo are dropped.
     pub(crate) fn with_halo(&self, vertices: &[u32], interior: usize) -> Self {

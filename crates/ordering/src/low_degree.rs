@@ -4,9 +4,9 @@
 
 use krylith_cpu::memory::{GRAIN, reserved, tabulate};
 
-use crate::graph::{Graph, NONE, gather, places, select};
+use crate::graph::{Graph, NONE, gather, select};
 use crate::parallel;
-use crate::tree::{Column, positions};
+use crate::tree::{Column, append_rest, positions};
 
 /// The highest degree that is eliminated. A higher one would add edges, and measurably more fill.
 const LOW: usize = 3;
@@ -62,11 +62,7 @@ impl Reduced {
             kept,
             ..
         } = self;
-        columns.extend(rest.iter().map(|column| Column {
-            vertex: kept[column.vertex as usize],
-            parent: column.parent.saturating_add(rows.len() as u32),
-            count: column.count,
-        }));
+        append_rest(&mut columns, rest, &kept);
         let positions = positions(columns.len(), &columns);
         let position = |v: u32| positions.get(v as usize).copied().unwrap_or(NONE);
         let parents = tabulate(rows.len(), |k| {
@@ -190,20 +186,8 @@ impl Round {
     /// The graph that is left, and the vertices in it.
     fn eliminate(&self, graph: &Graph) -> (Graph, Vec<u32>) {
         let kept = select(graph.len(), |v| self.states[v] <= State::Held);
-        let place = places(graph.len(), &kept);
-        let smaller = Graph::union(
-            kept.len(),
-            |v| LOW * graph.degree(kept[v] as usize),
-            |v, union| {
-                for u in graph.neighbours(kept[v] as usize) {
-                    let reached = match self.states[*u as usize] {
-                        State::Joined => graph.neighbours(*u as usize),
-                        _ => std::slice::from_ref(u),
-                    };
-                    union.extend(reached.iter().map(|&w| place[w as usize]));
-                }
-            },
-        );
+        let is_joined = |v: usize| self.states[v] == State::Joined;
+        let smaller = graph.after_elimination(&kept, is_joined, |v| LOW * graph.degree(v));
         (smaller, kept)
     }
 }

@@ -83,6 +83,16 @@ pub fn cost(columns: &[Column], weights: &[u32]) -> Estimate {
         .fold(Estimate::default(), Add::add)
 }
 
+/// Follows the columns of eliminated vertices with those of the `rest`, whose vertices are places in `kept`.
+pub fn append_rest(columns: &mut Vec<Column>, rest: &[Column], kept: &[u32]) {
+    let eliminated = columns.len() as u32;
+    columns.extend(rest.iter().map(|column| Column {
+        vertex: kept[column.vertex as usize],
+        parent: column.parent.saturating_add(eliminated),
+        count: column.count,
+    }));
+}
+
 /// The position of each of `len` vertices.
 pub fn positions(len: usize, columns: &[Column]) -> Vec<u32> {
     let mut positions = zeroed(len);
