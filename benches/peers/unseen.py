@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
-from applications import assemble, node_dofs, restrict, shell, smooth_noise
+from applications import assemble, node_dofs, quads_of, restrict, shell, smooth_noise
 from scipy.spatial import Delaunay, cKDTree
 
 
@@ -35,8 +35,7 @@ def roof(rng, side=190):
     u, v = np.indices((side, side)).reshape(2, -1) / (side - 1)
     points = 20 * np.c_[u, v, 0.3 * (u - 0.5) * (v - 0.5) + 0.01 * np.sin(40 * u)]
     ids = np.arange(side**2).reshape(side, side)
-    quads = np.stack([ids[:-1, :-1], ids[1:, :-1], ids[1:, 1:], ids[:-1, 1:]], -1).reshape(-1, 4)
-    A = shell(points, quads, 0.03)
+    A = shell(points, quads_of(ids), 0.03)
     return restrict(A, np.repeat((v > 0) & (v < 1), 6))
 
 
